@@ -1,0 +1,51 @@
+"""The same networks in PyTorch."""
+
+import torch
+from torch import nn
+
+from benchmarks.timing import Result, measure
+
+
+class Skip(nn.Sequential):
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return x + super().forward(x)
+
+
+def time_depth_network() -> nn.Module:
+    def conv(before: int, after: int, size: int) -> list[nn.Module]:
+        return [
+            nn.Conv2d(before, after, size, padding=size // 2, bias=False),
+            nn.BatchNorm2d(after),
+            nn.ReLU(True),
+        ]
+
+    def dense(before: int, after: int) -> list[nn.Module]:
+        return [nn.Dropout(0.5), nn.Linear(before, after, bias=False), nn.BatchNorm1d(after), nn.ReLU(True)]
+
+    body = *conv(24, 128, 3), *conv(128, 64, 3), Skip(*conv(64, 64, 1)), Skip(*conv(64, 64, 1))
+    head = *dense(16 * 8 * 64, 512), *dense(512, 512), *dense(512, 128), nn.Linear(128, 16)
+    network = nn.Sequential(*body, nn.Flatten(), *head)
+    assert sum(weight.numel() for weight in network.parameters()) == 4_636_560
+    return network.to(memory_format=torch.channels_last)
+
+
+def images(count: int) -> torch.Tensor:
+    return torch.rand(count, 24, 16, 8).to(memory_format=torch.channels_last)
+
+
+def training(batch: int, autocast: bool, compiled: bool) -> Result:
+    """Channels-last, fused Adam, and a batch that is ready in memory."""
+    network = time_depth_network()
+    optimizer = torch.optim.Adam(network.parameters(), 1e-3, fused=True)
+    forward = torch.compile(network) if compiled else network
+    x, y = images(batch), torch.rand(batch, 16).round()
+
+    def steps() -> None:
+        for _ in range(16):
+            optimizer.zero_grad()
+            with torch.autocast("cpu", enabled=autocast):
+                loss = nn.functional.binary_cross_entropy_with_logits(forward(x), y)
+            loss.backward()
+            optimizer.step()
+
+    return measure(steps, 16 * batch, repeats=3)

@@ -1,0 +1,35 @@
+"""Train EMG decoders for prosthetic hands with JAX."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from emgjax.api import evaluate, fit
+    from emgjax.config import load_config
+    from emgjax.data.layout import Layout
+    from emgjax.data.recording import Recording
+    from emgjax.decoding.decoder import Decoder
+    from emgjax.errors import InputError
+
+__all__ = ["Decoder", "InputError", "Layout", "Recording", "evaluate", "fit", "load_config"]
+
+# Names are imported on first use, so that `emgjax --help` does not wait for JAX.
+_HOMES = {
+    "Decoder": "decoding.decoder",
+    "InputError": "errors",
+    "Layout": "data.layout",
+    "Recording": "data.recording",
+    "evaluate": "api",
+    "fit": "api",
+    "load_config": "config",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'emgjax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"emgjax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

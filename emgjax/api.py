@@ -1,0 +1,75 @@
+"""Training and evaluation in one call each."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from emgjax.config import load_config, resolve
+from emgjax.data.loading import assemble_dataset, read_files
+from emgjax.data.recording import Recording
+from emgjax.decoding.decoder import Decoder
+from emgjax.errors import InputError
+from emgjax.training import devices
+from emgjax.training.evaluation import evaluate_recordings, evaluate_run
+from emgjax.training.folder import settings
+from emgjax.training.run import train_run
+
+PathLike = str | os.PathLike[str]
+
+
+def fit(
+    config: ConfigDict | PathLike,
+    workdir: PathLike,
+    recordings: Iterable[Recording] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Trains a run into `workdir`, or resumes the one there, and writes its report.
+
+    Args:
+        config: A config, or its name, such as `timedepth:flexemg`.
+        workdir: The run folder.
+        recordings: Data in memory, to use instead of the config's files. The config still splits it.
+        overrides: Config fields by their dotted names.
+
+    Returns:
+        The contents of `metrics.json`.
+    """
+    config = resolve(config, overrides) if isinstance(config, ConfigDict) else load_config(Path(config), overrides)
+    dataset = None if recordings is None else assemble_dataset(recordings, config)
+    metrics = train_run(config, Path(workdir), dataset)
+    if devices.is_writer():
+        from emgjax.report.run import write_report
+
+        write_report(Path(workdir))
+    return metrics
+
+
+def evaluate(
+    workdir: PathLike,
+    data: PathLike | Iterable[Recording] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Scores a run. The metrics are under `test`, and `leaky` is true if it was trained on any of the data.
+
+    Args:
+        workdir: The run folder.
+        data: Labelled recordings, a file or a folder. The default is the run's own test part.
+        overrides: Without `data`, changes to the data and split fields, such as another test day.
+    """
+    if data is None:
+        return evaluate_run(Path(workdir), overrides)
+    if overrides:
+        raise InputError("Give either data to score, or config fields that select it, and not both.")
+    decoder = Decoder.load(workdir)
+    recordings = read_files(Path(data), decoder.config.data) if isinstance(data, str | os.PathLike) else data
+    return evaluate_recordings(decoder, recordings)
+
+
+def default_workdir(name: str, config: ConfigDict) -> Path:
+    """A folder under `runs` that the same settings always lead to."""
+    digest = hashlib.sha256(repr((settings(config), config.data.path)).encode()).hexdigest()[:6]
+    return Path("runs") / f"{name}-{config.data.name}-{digest}"

@@ -1,0 +1,70 @@
+"""The command line. Each command is a module with `add_arguments` and `run`, and imports JAX only in `run`."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+
+from emgjax.errors import InputError, TrainingError
+
+COMMANDS = ("train", "evaluate", "predict")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command, and returns its exit status."""
+    parser = argparse.ArgumentParser("emgjax", description="Train EMG decoders for prosthetic hands.")
+    parser.add_argument("--version", action="version", version=metadata.version("emgjax"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = importlib.import_module(f"emgjax.cli.{name}")
+        text = module.__doc__ or ""
+        command = commands.add_parser(name, help=text.splitlines()[0], description=text, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run, parser=command)
+    overrides, rest = _take_overrides(sys.argv[1:] if arguments is None else arguments)
+    args = parser.parse_args(rest)
+    if overrides and not hasattr(args, "overrides"):
+        args.parser.error("this command takes no --config.FIELD")
+    args.overrides = overrides
+    _log_to_terminal()
+    try:
+        return args.run(args) or 0
+    except BrokenPipeError:  # The reader has what it wanted, as with `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, TrainingError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as stop:
+        print(str(stop) or "Stopped.", file=sys.stderr)
+        return 130
+
+
+def _take_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+    """Separates `--config.FIELD=VALUE` and `--config.FIELD VALUE` from the rest. Alone, a field is true."""
+    overrides, rest, queue = {}, [], list(arguments)
+    while queue:
+        argument = queue.pop(0)
+        if not argument.startswith("--config."):
+            rest.append(argument)
+            continue
+        name, equals, value = argument.removeprefix("--config.").partition("=")
+        if not equals:
+            value = queue.pop(0) if queue and not queue[0].startswith("--") else "true"
+        overrides[name] = value
+    return overrides, rest
+
+
+def _log_to_terminal() -> None:
+    logger = logging.getLogger("emgjax")
+    if not logger.handlers:
+        logger.addHandler(_Terminal())
+    logger.setLevel(logging.INFO)
+
+
+class _Terminal(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)

@@ -1,0 +1,25 @@
+"""Score a run on its test part, on another part, or on labelled files."""
+
+import argparse
+from pathlib import Path
+
+from emgjax.cli.shared import add_run, allow_overrides, print_scores, require_other_file
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run(parser)
+    parser.add_argument("--input", type=Path, help="a labelled file or folder (default: the run's test part)")
+    parser.add_argument("--output", type=Path, help="write the metrics to this JSON file as well")
+    allow_overrides(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from emgjax.api import evaluate
+    from emgjax.files import write_json
+
+    if args.output and args.input:
+        require_other_file(args.output, args.input)
+    metrics = evaluate(args.workdir, args.input, args.overrides)
+    print_scores(metrics)
+    if args.output:
+        write_json(args.output, metrics)

@@ -1,0 +1,27 @@
+"""Decode a file, and write a row for each window."""
+
+import argparse
+from pathlib import Path
+
+from emgjax.cli.shared import add_run, require_other_file
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run(parser)
+    parser.add_argument("--input", type=Path, required=True, help="a file like those the run was trained on")
+    parser.add_argument("--output", type=Path, required=True, help="the CSV file to write")
+
+
+def run(args: argparse.Namespace) -> None:
+    from emgjax.decoding.decoder import Decoder
+    from emgjax.errors import InputError
+    from emgjax.files import write_csv
+
+    require_other_file(args.output, args.input)
+    decoder = Decoder.load(args.workdir)
+    recording = decoder.read(args.input)
+    prediction = decoder.predict(recording)
+    if not len(prediction):
+        raise InputError(f"{args.input} has {len(recording)} samples, but a window needs {decoder.frontend.span}.")
+    write_csv(args.output, prediction.rows(), decoder.caveats)
+    print(f"Wrote {len(prediction)} windows to {args.output}", *(f"({word})" for word in decoder.caveats))

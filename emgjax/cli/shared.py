@@ -1,0 +1,36 @@
+"""Arguments and output that several commands have."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", required=True, help="a config's file or name, then :PRESET for a dataset")
+    allow_overrides(parser)
+
+
+def allow_overrides(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(overrides={})
+    parser.epilog = "Set a config field with --config.FIELD=VALUE, as in --config.data.path=FOLDER."
+
+
+def add_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workdir", type=Path, required=True, help="the folder of a trained run")
+
+
+def print_scores(metrics: dict[str, Any]) -> None:
+    """Prints each held-out part's scores, with their split and caveats."""
+    caveats = "".join(f" ({word})" for word in ("simulated", "leaky") if metrics.get(word))
+    for part in ("validation", "test"):
+        if metrics.get(part):
+            print(f"{part}{caveats}: {metrics['split'][part]}")
+            print("  " + "  ".join(f"{name} {value:.4f}" for name, value in metrics[part].items()))
+
+
+def require_other_file(output: Path, *inputs: Path) -> None:
+    """Refuses to write over an input."""
+    from emgjax.errors import InputError
+
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"--output is the input, {output}, which would be lost.")

@@ -1,0 +1,48 @@
+"""What each named dataset fixes: its split, its filters and its kind of labels."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from emgjax.config.defaults import default_config
+from emgjax.config.fields import update
+from emgjax.errors import choose
+
+
+def _split(tag: str, train: str, validation: str, test: str) -> dict[str, str]:
+    return {f"split.train.{tag}": train, f"split.validation.{tag}": validation, f"split.test.{tag}": test}
+
+
+_THESIS_FILTER = {"filter.low_hz": 20, "filter.high_hz": 380, "filter.order": 20}
+_NO_FILTER = {"filter.low_hz": 0, "filter.high_hz": 0, "filter.notch_width_hz": 0}
+_THESIS_PROTOCOL = {
+    **_THESIS_FILTER,
+    **_split("repetition", "2-3", "5", "4"),
+    "data.drop_rest": True,
+    "task.name": "multi_label",
+}
+
+PRESETS: dict[str, Mapping[str, Any]] = {
+    "simulated": {**_THESIS_PROTOCOL, "data.trim_ms": 250, "data.rate_hz": 2048},
+    "flexemg": {
+        **_THESIS_FILTER,
+        **_split("day", "Session1Train", "Session1Train", "Session1Test"),
+        **_split("repetition", "1-8", "9-10", ""),
+        "data.mains_hz": 60,
+        "data.trim_ms": 1000,
+    },
+    "kanoga": {
+        **_NO_FILTER,
+        **_split("day", "1-10", "1-10", "1-10"),
+        **_split("repetition", "1-2", "3", "4"),
+        "task.name": "multi_label",
+    },
+}
+
+
+def preset_config(preset: str) -> ConfigDict:
+    """The defaults, with one dataset's settings."""
+    config = update(default_config(), choose("The preset", preset, PRESETS))
+    config.data.name = preset
+    return config

@@ -1,0 +1,1 @@
+"""Recordings, electrode layouts, splits, file readers and datasets."""

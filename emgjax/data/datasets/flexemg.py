@@ -1,0 +1,39 @@
+"""flexemg: five gestures under a flexible 16x4 grid."""
+
+from pathlib import Path
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from emgjax.data.datasets.source import Source, matrix
+from emgjax.data.layout import Layout
+from emgjax.data.readers.matlab import read_variables
+from emgjax.data.recording import UNLABELLED, Recording
+
+CLASSES = ("rest", "fist", "raise", "lower", "open")
+# The wiring: the first amplifier's rows run upwards, and the second's channels run backwards.
+LAYOUT = Layout((*np.arange(32).reshape(8, 4)[::-1], *np.arange(63, 31, -1).reshape(8, 4)))
+_BLOCK = 5000
+_MV_PER_COUNT = 200 / 2**16
+
+
+def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
+    variables = read_variables(path, ("raw",))
+    protocol = variables.get("p", {})
+    samples = matrix(path, "raw", variables["raw"], 64, 96)[:, :64]
+    labels = None
+    if "sequence" in protocol:
+        blocks = np.repeat(np.append(0, protocol["sequence"]), _BLOCK)[: len(samples)].astype(np.int8)
+        labels = np.pad(blocks, (0, len(samples) - len(blocks)), constant_values=UNLABELLED)
+    millivolts = samples.astype(np.float32, order="C") * np.float32(protocol.get("lsbmV", _MV_PER_COUNT))
+    return Recording(millivolts, 1000, labels, CLASSES, layout=LAYOUT, unit="mV", source=str(path))
+
+
+SOURCE = Source(
+    "{subject}-{day}/{subject}-{repetition:d}.mat",
+    read,
+    credit="Moin et al., ISCAS 2018",
+    licence="GPL-3.0",
+    homepage="https://github.com/a-moin/flexemg",
+    label_sets={name: () if name == "rest" else (name,) for name in CLASSES},
+)

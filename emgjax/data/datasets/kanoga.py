@@ -1,0 +1,46 @@
+"""Kanoga: single and simultaneous movements under a ring of eight electrodes."""
+
+from pathlib import Path
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from emgjax.data.datasets.source import Source, matrix
+from emgjax.data.layout import Layout
+from emgjax.data.movements import class_name
+from emgjax.data.recording import Recording
+from emgjax.errors import InputError
+
+LABELS = ("flexion", "extension", "radial", "ulnar", "pronation", "supination", "close")
+_SETS = [
+    (),
+    *((label,) for label in LABELS),
+    *((wrist, other) for other in LABELS[4:] for wrist in LABELS[:4]),
+    *((turn, "close") for turn in LABELS[4:6]),
+]
+_MOVEMENTS = {str(number): class_name(labels) for number, labels in enumerate(_SETS, 1)}
+_POSITIONS = {str(day): position for day, position in enumerate("NIONIIOONN", 1)}
+
+
+def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
+    if "label" in fields and fields["label"] not in _MOVEMENTS:
+        raise InputError(f"{path}: Kanoga's movements are 1 to {len(_MOVEMENTS)}, not {fields['label']}.")
+    return Recording(
+        matrix(path, "the table", np.loadtxt(path, delimiter=","), 8),
+        200,
+        _MOVEMENTS.get(fields.get("label", "")),
+        position=_POSITIONS.get(fields.get("day", ""), ""),
+        layout=Layout.ring(8),
+        source=str(path),
+    )
+
+
+SOURCE = Source(
+    "sub{subject}/day{day}/D{day}M{label}T{repetition}.csv",
+    read,
+    credit="Kanoga, Kanemura and Asoh, 2020",
+    licence="Apache-2.0",
+    homepage="https://github.com/Suguru55/Wearable_Sensor_Long-term_sEMG_Dataset",
+    label_sets={class_name(labels): labels for labels in _SETS},
+    labels=LABELS,
+)

@@ -1,0 +1,1 @@
+"""The fitted pipeline, from samples to decisions."""

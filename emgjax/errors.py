@@ -1,0 +1,27 @@
+"""Errors that the user can act on. The command line prints them without a traceback."""
+
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """A file, a setting or an argument is wrong, and the message says how."""
+
+
+class TrainingError(RuntimeError):
+    """Training stopped before its end, and the message says what was kept."""
+
+
+def require_one_of(what: str, name: str, options: Iterable[str]) -> None:
+    """Refuses a name that is not among the options, and lists them."""
+    options = list(options)
+    if name not in options:
+        raise InputError(f"{what} is {name!r}, but must be one of: {', '.join(options)}.")
+
+
+def choose(what: str, name: str, options: Mapping[str, T]) -> T:
+    """Looks a name up, listing the options if it is unknown."""
+    require_one_of(what, name, options)
+    return options[name]

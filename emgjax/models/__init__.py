@@ -1,0 +1,39 @@
+"""Networks, built by name from a config."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from emgjax.data.layout import Layout
+from emgjax.errors import choose
+from emgjax.models.convnets import ConvNet
+from emgjax.models.inputs import Scale
+from emgjax.models.network import Network
+
+
+@dataclasses.dataclass(frozen=True)
+class Shapes:
+    """What a network must fit: windows (batch, depth, columns) in, and logits (batch, outputs) out."""
+
+    layout: Layout
+    depth: int
+    columns: int
+    outputs: int
+
+
+def _convnet(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> ConvNet:
+    sizes = (model.first_filters, model.filters), model.widths
+    return ConvNet(rng, shapes.layout, shapes.depth, shapes.outputs, *sizes, model.dropout, model.skips)
+
+
+BODIES: dict[str, Callable[[np.random.Generator, Shapes, ConfigDict], Any]] = {"convnet": _convnet}
+
+
+def build_network(config: ConfigDict, shapes: Shapes) -> Network:
+    """A network with fresh weights, which depend on `config.seed` alone."""
+    build = choose("model.name", config.model.name, BODIES)
+    body = build(np.random.default_rng(config.seed), shapes, config.model)
+    return Network(Scale(config.input.scale, shapes.columns), body)

@@ -1,0 +1,43 @@
+"""The scale on which a network sees its windows."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+
+from emgjax.errors import require_one_of
+from emgjax.models.layers import filled
+from emgjax.signal.images import rescale_frames
+
+SCALES = ("frame", "amplitude", "rectified", "standard")
+
+
+class Scale(nnx.Module):
+    """Scales windows (batch, time, column) with statistics of the training data.
+
+    `frame` stretches each frame on its own to 0-255, and divides by 255. `amplitude` divides by one
+    RMS, so that strength and its pattern survive, and `rectified` drops the sign as well.
+    `standard` gives each column mean 0 and variance 1.
+    """
+
+    def __init__(self, kind: str, columns: int):
+        require_one_of("input.scale", kind, SCALES)
+        self.kind = kind
+        self.centre, self.spread = nnx.Variable(filled(columns, 0)), nnx.Variable(filled(columns, 1))
+
+    def fit(self, rows: np.ndarray) -> None:
+        """Measures the statistics on training `rows` (time, column)."""
+        if self.kind == "standard":
+            centre, spread = rows.mean(0, dtype=np.float64), rows.std(0, dtype=np.float64)
+            self.centre[...] = jax.device_put(centre.astype(np.float32))
+            self.spread[...] = jax.device_put(np.where(spread > 1e-6 * abs(centre), spread, 1).astype(np.float32))
+        else:
+            self.spread[...] = filled(rows.shape[1], np.sqrt(np.mean(np.square(rows), dtype=np.float64)) or 1)
+
+    def __call__(self, windows: jax.Array, values: jax.Array | None = None) -> jax.Array:
+        """The scaled windows, or else what `values` would become if they stood in those windows."""
+        values = windows if values is None else values
+        if self.kind == "frame":
+            return rescale_frames(values, windows) / 255
+        scaled = (values - self.centre[...][None, None]) / self.spread[...][None, None]
+        return jnp.abs(scaled) if self.kind == "rectified" else scaled

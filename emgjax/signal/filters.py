@@ -1,0 +1,117 @@
+"""Causal IIR filters, run as matrix products over blocks of samples.
+
+A cascade of second-order sections is one linear system s' = A s + B x, y = C s + D x. Over a
+block of samples it becomes y = T x + O s and s' = F s + K x, so only the small state is sequential.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from emgjax.errors import InputError
+
+Sections = tuple[tuple[float, ...], ...]
+BLOCK = 64
+
+# Accelerators would otherwise multiply in reduced precision, which a recursion does not survive.
+_product = functools.partial(jnp.matmul, precision="highest")
+
+
+def butterworth(rate_hz: float, low_hz: float, high_hz: float, order: int, stop: bool = False) -> Sections:
+    """Designs a band-pass, or a band-stop, as second-order sections.
+
+    `order` is the total order of a band, so each edge has half of it. An edge of 0 is left out, as
+    is an upper edge at or above half the rate, where there is nothing to remove.
+    """
+    from scipy import signal
+
+    if low_hz < 0 or high_hz < 0 or low_hz >= min(high_hz or np.inf, rate_hz / 2):
+        raise InputError(f"A filter band of {low_hz:g}-{high_hz:g} Hz is impossible at {rate_hz:g} Hz.")
+    if order < 2 or order % 2:
+        raise InputError(f"A filter's order counts both edges, so it must be even and positive, not {order}.")
+    edges = [edge for edge in (low_hz, high_hz) if 0 < edge < rate_hz / 2]
+    if not edges:
+        return ()
+    if len(edges) == 2:
+        design = edges, "bandstop" if stop else "bandpass"
+        sections = signal.butter(order // 2, *design, fs=rate_hz, output="sos")
+    else:
+        kind = "highpass" if bool(low_hz) != stop else "lowpass"
+        sections = signal.butter(order // 2, edges[0], kind, fs=rate_hz, output="sos")
+    return tuple(map(tuple, sections.tolist()))
+
+
+class FilterState(NamedTuple):
+    """What a filter carries from one chunk to the next."""
+
+    offset: jax.Array  # (channel,) the first sample
+    memory: jax.Array  # (order, channel)
+
+
+def init_filter(sections: Sections, first: jax.Array) -> FilterState:
+    """The state of a filter that has seen `first` (channel,) for ever, so that an offset does not ring."""
+    return FilterState(first, jnp.zeros((2 * len(sections), len(first)), jnp.float32))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def apply_filter(sections: Sections, state: FilterState, samples: jax.Array) -> tuple[FilterState, jax.Array]:
+    """Filters `samples` (time, channel) of any length, and returns the state for the next chunk."""
+    if not sections or not len(samples):
+        return state, samples
+    memory, pieces = state.memory, []
+    whole = len(samples) // BLOCK * BLOCK
+    for piece in (samples[:whole], samples[whole:]):
+        if len(piece):
+            memory, piece = _run_blocks(sections, memory, piece - state.offset[None])
+            pieces.append(piece)
+    filtered = jnp.concatenate(pieces)
+    gain = np.prod([sum(section[:3]) / sum(section[3:]) for section in sections])
+    if abs(gain) > 1e-9:
+        filtered += float(gain) * state.offset[None]
+    return FilterState(state.offset, memory), filtered
+
+
+def _run_blocks(sections: Sections, memory: jax.Array, samples: jax.Array) -> tuple[jax.Array, jax.Array]:
+    size = min(BLOCK, len(samples))
+    through, observe, advance, drive = _block_matrices(sections, size)
+    blocks = samples.reshape(-1, size, samples.shape[1])
+
+    def each(matrix: np.ndarray, operand: jax.Array) -> jax.Array:
+        return _product(jnp.broadcast_to(matrix, (len(operand), *matrix.shape)), operand)
+
+    memory, starts = jax.lax.scan(lambda s, x: (_product(advance, s) + x, s), memory, each(drive, blocks))
+    return memory, (each(through, blocks) + each(observe, starts)).reshape(samples.shape)
+
+
+@functools.cache
+def _block_matrices(sections: Sections, size: int) -> tuple[np.ndarray, ...]:
+    """T, O, F and K for blocks of `size` samples."""
+    a, b, c, d = _state_space(sections)
+    powers = [np.eye(len(a))]
+    for _ in range(size):
+        powers.append(a @ powers[-1])
+    observe = np.stack([c @ power for power in powers[:size]])
+    impulse = np.concatenate([[d], observe[:-1] @ b])
+    through = np.tril(impulse[np.abs(np.subtract.outer(range(size), range(size)))])
+    drive = np.stack([power @ b for power in powers[size - 1 :: -1]], axis=1)
+    return tuple(matrix.astype(np.float32) for matrix in (through, observe, powers[size], drive))
+
+
+@functools.cache
+def _state_space(sections: Sections) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    a, b, c, d = np.zeros((0, 0)), np.zeros(0), np.zeros(0), 1.0
+    for b0, b1, b2, _, a1, a2 in sections:
+        drive = np.array([b1 - a1 * b0, b2 - a2 * b0])
+        a = np.block([[a, np.zeros((len(a), 2))], [np.outer(drive, c), np.array([[-a1, 1], [-a2, 0]])]])
+        b, c, d = np.concatenate([b, drive * d]), np.concatenate([b0 * c, [1, 0]]), b0 * d
+    # Poles near 1 make direct-form states nearly cancel. In a basis where each state has an
+    # orthonormal effect on the output, float32 is enough.
+    effects: Any = c[None]
+    power = a
+    for _ in range(12):
+        effects, power = np.linalg.qr(np.vstack([effects, effects @ power]), mode="r"), power @ power
+    inverse = np.linalg.pinv(effects, rcond=1e-15)
+    return effects @ a @ inverse, effects @ b, c @ inverse, d

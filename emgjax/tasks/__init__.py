@@ -1,0 +1,5 @@
+"""What is predicted: losses, decision rules and metrics."""
+
+from emgjax.tasks.task import MultiLabel, SingleLabel, Task
+
+TASKS: dict[str, type[Task]] = {"single_label": SingleLabel, "multi_label": MultiLabel}

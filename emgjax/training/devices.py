@@ -1,0 +1,70 @@
+"""Everything that knows there is more than one device or process."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from emgjax.errors import InputError
+
+AXIS = "batch"
+
+
+def parallel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Maps a function of one device's share over all devices. Arguments lead with the local device."""
+    return jax.pmap(function, axis_name=AXIS)
+
+
+def replicate(tree: Any) -> Any:
+    """Puts a copy on each local device, as `parallel` takes it."""
+    sharding = NamedSharding(Mesh(np.array(jax.local_devices()), (AXIS,)), PartitionSpec(AXIS))
+
+    def place(leaf: Any) -> jax.Array:
+        one = np.asarray(leaf)[None]
+        copies = [jax.device_put(one, device) for device in jax.local_devices()]
+        return jax.make_array_from_single_device_arrays((len(copies), *one.shape[1:]), sharding, copies)
+
+    return jax.tree.map(place, tree)
+
+
+def first_copy(tree: Any) -> Any:
+    """Undoes `replicate`, giving NumPy arrays."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)).reshape(leaf.shape[1:]), tree)
+
+
+def require_divisible(batch_size: int) -> None:
+    if batch_size % jax.device_count():
+        raise InputError(f"train.batch_size ({batch_size}) must be a multiple of the {jax.device_count()} devices.")
+
+
+def local_share(batch: np.ndarray) -> np.ndarray:
+    """This process's part of global batches (..., batch), as (local device, ..., share)."""
+    shares = batch.reshape(*batch.shape[:-1], jax.process_count(), jax.local_device_count(), -1)
+    return np.moveaxis(shares[..., jax.process_index(), :, :], -2, 0)
+
+
+def is_writer() -> bool:
+    """Whether this is the one process that writes files."""
+    return jax.process_index() == 0
+
+
+def from_writer(tree: Any) -> Any:
+    """The writer's value, in every process."""
+    return tree if jax.process_count() == 1 else multihost_utils.broadcast_one_to_all(tree)
+
+
+def anywhere(flag: bool) -> bool:
+    """Whether `flag` is true in any process."""
+    return flag if jax.process_count() == 1 else bool(multihost_utils.process_allgather(np.array(flag)).any())
+
+
+def divided(count: int, compute: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """`compute(arange(count))`, with each process doing a share and each row counted once."""
+    if jax.process_count() == 1:
+        return compute(np.arange(count))
+    share = -(-count // jax.process_count())
+    mine = np.minimum(np.arange(share) + share * jax.process_index(), count - 1)
+    return np.asarray(multihost_utils.process_allgather(compute(mine), tiled=True))[:count]

@@ -1,0 +1,98 @@
+"""One fold of a run: from a split to a decoder and its scores."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from emgjax.data.recording import Dataset
+from emgjax.data.splits import Split
+from emgjax.decoding.decoder import Decoder
+from emgjax.decoding.frontend import Frontend
+from emgjax.files import write_arrays, write_json
+from emgjax.models import Shapes, build_network
+from emgjax.models.network import count_parameters
+from emgjax.training import devices
+from emgjax.training.examples import Examples, split_examples
+from emgjax.training.loop import Trained, Trainee, fit
+from emgjax.training.measure import shared_forward
+from emgjax.training.targets import make_task
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """A decoder that is yet to be trained, its data, and the folder for its results."""
+
+    decoder: Decoder
+    split: Split
+    examples: dict[str, Examples]
+    folder: Path
+
+    @classmethod
+    def prepare(cls, config: ConfigDict, dataset: Dataset, split: Split, folder: Path) -> Self:
+        """Builds the pipeline, fitting each of its statistics on the training part alone."""
+        first = dataset.recordings[0]
+        task = make_task(config, dataset, split)
+        frontend = Frontend.from_config(config, dataset.rate_hz, len(first.channels))
+        network = build_network(config, Shapes(dataset.layout, frontend.depth, frontend.columns, len(task.score_names)))
+        seen = tuple(trial.digest[:16] for trial in split.train + split.validation)
+        parts = frontend, dataset.layout, task, network, first.channels, first.unit
+        decoder = Decoder(config, *parts, caveats=caveats(dataset, config), seen=seen)
+        examples = split_examples(decoder, dataset, split)
+        rows = examples["train"].sample(max(2**22 // (frontend.depth * frontend.columns), 256)).gather()
+        network.scale.fit(rows.reshape(-1, frontend.columns))
+        return cls(decoder, split, examples, folder)
+
+    @property
+    def trainee(self) -> Trainee:
+        decoder, parts = self.decoder, (self.examples["train"], self.examples.get("validation"))
+        return Trainee(decoder.config, decoder.network, decoder.task, decoder.layout, *parts, self.folder)
+
+    def finish(self, trained: Trained) -> dict[str, Any]:
+        """Fixes the decision rule on validation data, scores the held-out parts, and writes the results."""
+        task, held_out = self.decoder.task, [part for part in ("validation", "test") if part in self.examples]
+        scores = {part: shared_forward(trained.network, task, self.examples[part])[1] for part in held_out}
+        if "validation" in scores:
+            task = task.tuned(scores["validation"], self.examples["validation"].targets)
+        decoder = dataclasses.replace(self.decoder, network=trained.network, task=task)
+        metrics: dict[str, Any] = {
+            **flags(decoder.caveats),
+            "headline": self.trainee.metric,
+            "test": {},
+            "validation": {},
+            **{part: task.metrics(self.examples[part].targets, task.decide(scores[part])) for part in held_out},
+            "split": self.split.describe(),
+            "windows": {part: len(examples) for part, examples in self.examples.items()},
+            "parameters": count_parameters(trained.network),
+            "best_step": trained.best_step,
+        }
+        if devices.is_writer():
+            decoder.save(self.folder)
+            write_json(self.folder / "history.json", {**flags(decoder.caveats), **trained.history})
+            for part in held_out:
+                kept = {name: getattr(self.examples[part], name) for name in ("targets", "trials", "samples")}
+                caveat = np.array(decoder.caveats, str)
+                write_arrays(self.folder / f"{part}.npz", {**kept, "scores": scores[part], "caveats": caveat})
+            write_json(self.folder / "metrics.json", metrics)  # Last, since it marks the fold as finished.
+        return metrics
+
+
+def run_jobs(jobs: Sequence[Job], checkpoints: Path | None = None) -> list[dict[str, Any]]:
+    """Trains jobs of one signature together, and returns their metrics."""
+    lead = jobs[0]
+    name = f"{len(jobs)} runs" if len(jobs) > 1 else lead.split.name
+    title = " ".join(filter(None, ["training", name, *(f"({caveat})" for caveat in lead.decoder.caveats)]))
+    results = fit([job.trainee for job in jobs], checkpoints or lead.folder / "checkpoints", title)
+    return [job.finish(trained) for job, trained in zip(jobs, results)]
+
+
+def caveats(dataset: Dataset, config: ConfigDict) -> tuple[str, ...]:
+    return ("simulated",) * dataset.simulated + ("leaky",) * config.split.leaky
+
+
+def flags(words: Sequence[str]) -> dict[str, bool]:
+    """Caveats as they stand in JSON files."""
+    return {word: word in words for word in ("simulated", "leaky")}

@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+import emgjax
+from tests.toy import toy_config, toy_recordings
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("EMGJAX_DATA") or Path(__file__).parents[2] / "shared" / "data")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    os.environ["EMGJAX_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def real():
+    """Gives the path of a public dataset, or skips."""
+
+    def find(name):
+        if not (DATA / name).exists():
+            pytest.skip(f"the public data {name} is not here; set EMGJAX_DATA to the folder that holds it")
+        return DATA / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def toy_run(tmp_path_factory):
+    """A finished single-label run. Do not change it."""
+    folder = tmp_path_factory.mktemp("toy")
+    emgjax.fit(toy_config(), folder, toy_recordings())
+    return folder

@@ -1,0 +1,70 @@
+import csv
+
+import pytest
+
+from emgjax import InputError, load_config
+from emgjax.cli import main
+from emgjax.config import default_config
+from emgjax.files import read_json
+from tests.toy import SMALL_NETWORK, SMALL_SIMULATION, flags
+
+
+def test_a_simulated_run_says_so_everywhere_and_evaluates_alike(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["train", "--config=configs/timedepth.py", *flags(SMALL_SIMULATION)]) == 0
+    (run,) = (tmp_path / "runs").iterdir()
+    assert "test (simulated): subject 1; repetition 4" in capsys.readouterr().out
+    assert all(read_json(run / name)["simulated"] for name in ("metrics.json", "run.json", "history.json"))
+    assert "used simulated data" in (run / "report.html").read_text()
+    assert main(["evaluate", f"--workdir={run}", "--output=again.json"]) == 0
+    assert read_json(tmp_path / "again.json")["test"] == read_json(run / "metrics.json")["test"]
+
+
+def test_predict_reads_an_unlabelled_file_as_the_dataset_does(tmp_path, real):
+    fields = {**SMALL_NETWORK, "train.steps": 5, "train.validations": 1, "data.path": real("kanoga")}
+    days = {f"split.{part}.day": 1 for part in ("train", "validation", "test")}
+    assert main(["train", "--config=timedepth:kanoga", f"--workdir={tmp_path}", *flags(fields | days)]) == 0
+    file, output = tmp_path / "new.csv", tmp_path / "out.csv"
+    file.write_bytes((real("kanoga") / "data/sub1/day2/D2M9T4.csv").read_bytes())
+    assert main(["predict", f"--workdir={tmp_path}", f"--input={file}", f"--output={output}"]) == 0
+    header, *rows = csv.reader(output.read_text().splitlines())
+    assert header[:4] == ["sample", "time_s", "flexion", "extension"] and len(header) == 16
+    assert len(rows) == 26 and rows[0][:2] == ["49", "0.245"] and set(rows[0][2:9]) <= {"0", "1"}
+    assert main(["predict", f"--workdir={tmp_path}", f"--input={file}", f"--output={file}"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["train", "--config=timedepth", "--config.train.step=3"], "Did you mean train.steps"),
+        (["train", "--config=timedepth", "--config.train.steps=many"], "must be a whole number"),
+        (["train", "--config=timedepth", "--config.train.batch_size", "0"], "must be above 0"),
+        (["train", "--config=timedepth", "--config.train.precision=half"], "float32, bfloat16"),
+        (["train", "--config=timedepth:flexmeg"], "flexemg"),
+        (["train", "--config=nothing"], "timedepth"),
+        (["train", "--config=timedepth:flexemg"], "--config.data.path"),
+        (["train", "--config=timedepth:flexemg", "--config.data.path=."], "No file under"),
+        (["predict", "--workdir=.", "--input=a", "--output=b"], "no trained decoder"),
+    ],
+)
+def test_mistakes_get_a_message_and_write_nothing(arguments, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(arguments) == 1
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_fields_take_the_forms_people_write():
+    for subjects, text in ((3, "3"), ("1,2,7", "1,2,7"), ([1, 2], "1,2")):
+        assert load_config("timedepth", {"data.subjects": subjects}).data.subjects == text
+    assert load_config("timedepth", {"model.widths": "(8, 4)"}).model.widths == (8, 4)
+    assert load_config("timedepth", {"train.steps": "1e3"}).train.steps == 1000
+
+
+def test_a_config_file_cannot_set_an_unknown_field(tmp_path):
+    with pytest.raises(AttributeError):
+        default_config().train.stpes = 3
+    lines = ["from emgjax.config import *", "def get_config():", "    default_config().train.stpes = 3"]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    with pytest.raises(InputError, match="stpes"):
+        load_config(tmp_path / "mine.py")

@@ -1,0 +1,53 @@
+"""Small generated data in which each class is loud on one known electrode."""
+
+import numpy as np
+
+from emgjax import Layout, Recording, load_config
+
+LOUD = {"a": 1, "b": 6, "c": 8}
+SMALL_NETWORK = {"model.first_filters": 8, "model.filters": 8, "model.widths": (16,), "model.dropout": 0.0}
+SMALL_SIMULATION = {
+    **SMALL_NETWORK,
+    "simulator.movements": 3,
+    "simulator.hold_s": 0.6,
+    "train.steps": 12,
+    "train.batch_size": 16,
+    "train.validations": 2,
+}
+
+
+def toy_recordings(seed=0, repetitions=4, length=400, **tags):
+    rng = np.random.default_rng(seed)
+    recordings = []
+    for name, channel in LOUD.items():
+        for repetition in range(1, repetitions + 1):
+            samples = rng.standard_normal((length, 12))
+            samples[:, channel] *= 5
+            recordings.append(Recording(samples, 1000, name, repetition=repetition, layout=Layout.grid(3, 4), **tags))
+    return recordings
+
+
+def toy_config(**overrides):
+    """Write a field such as `train.steps` as `train__steps`."""
+    fields = {
+        **SMALL_NETWORK,
+        "data.name": "folder",
+        "data.trim_ms": 0,
+        "data.drop_rest": False,
+        "filter.order": 4,
+        "split.train.repetition": "1-2",
+        "split.validation.repetition": "3",
+        "split.test.repetition": "4",
+        "window.length_samples": 16,
+        "window.hop_samples": 8,
+        "task.name": "single_label",
+        "train.steps": 60,
+        "train.batch_size": 32,
+        "train.learning_rate": 0.01,
+        "train.validations": 3,
+    }
+    return load_config("timedepth", fields | {name.replace("__", "."): value for name, value in overrides.items()})
+
+
+def flags(fields):
+    return [f"--config.{name}={value}" for name, value in fields.items()]
