@@ -4,14 +4,26 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from emgjax.api import evaluate, fit
+    from emgjax.analysis.contribution import pixel_contribution
+    from emgjax.api import evaluate, explain, fit, sweep
     from emgjax.config import load_config
     from emgjax.data.layout import Layout
     from emgjax.data.recording import Recording
     from emgjax.decoding.decoder import Decoder
     from emgjax.errors import InputError
 
-__all__ = ["Decoder", "InputError", "Layout", "Recording", "evaluate", "fit", "load_config"]
+__all__ = [
+    "Decoder",
+    "InputError",
+    "Layout",
+    "Recording",
+    "evaluate",
+    "explain",
+    "fit",
+    "load_config",
+    "pixel_contribution",
+    "sweep",
+]
 
 # Names are imported on first use, so that `emgjax --help` does not wait for JAX.
 _HOMES = {
@@ -20,7 +32,10 @@ _HOMES = {
     "Layout": "data.layout",
     "Recording": "data.recording",
     "evaluate": "api",
+    "explain": "api",
     "fit": "api",
+    "pixel_contribution": "analysis.contribution",
+    "sweep": "api",
     "load_config": "config",
 }
 

@@ -2,12 +2,15 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from ml_collections import ConfigDict
 
+from emgjax.analysis.contribution import explain_run
+from emgjax.analysis.sweep import summarise, train_variants
 from emgjax.config import load_config, resolve
 from emgjax.data.loading import assemble_dataset, read_files
 from emgjax.data.recording import Recording
@@ -15,7 +18,7 @@ from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
 from emgjax.training import devices
 from emgjax.training.evaluation import evaluate_recordings, evaluate_run
-from emgjax.training.folder import settings
+from emgjax.training.folder import read_config, settings
 from emgjax.training.run import train_run
 
 PathLike = str | os.PathLike[str]
@@ -67,6 +70,56 @@ def evaluate(
     decoder = Decoder.load(workdir)
     recordings = read_files(Path(data), decoder.config.data) if isinstance(data, str | os.PathLike) else data
     return evaluate_recordings(decoder, recordings)
+
+
+def explain(
+    workdir: PathLike,
+    recordings: Iterable[Recording] | None = None,
+    baseline: str = "silence",
+    windows: int = 2048,
+    memory_mb: float = 512,
+    overrides: Mapping[str, Any] | None = None,
+) -> np.ndarray:
+    """Writes a run's pixel contribution into its folder and report, and returns it as (output, channel).
+
+    It averages over at most so many training `windows`, or all if 0. Give `recordings` if the run
+    was trained on data in memory. `pixel_contribution` explains the other arguments.
+    """
+    from emgjax.report.run import write_report
+
+    if windows < 0 or memory_mb <= 0:
+        raise InputError("The number of windows cannot be negative, and the memory must be above 0.")
+    folder = Path(workdir)
+    dataset = None if recordings is None else assemble_dataset(recordings, read_config(folder))
+    contribution = explain_run(folder, windows, baseline, memory_mb, dict(overrides or {}), dataset)
+    write_report(folder)
+    return contribution
+
+
+def sweep(
+    variants: Mapping[str, ConfigDict | Sequence[ConfigDict]], workdir: PathLike, task: int = 0, tasks: int = 1
+) -> list[dict[str, Any]]:
+    """Trains many runs under `workdir`, and writes `results.csv` and `results.png` with a row a variant.
+
+    Args:
+        variants: Each row's name, with its config, or several that differ in seed or subjects.
+        workdir: The sweep's folder. Runs that are finished there are not trained again.
+        task: Which of the `tasks` that share the work this is, from 0.
+        tasks: How many share it.
+
+    Returns:
+        The rows of the table.
+    """
+    from emgjax.report.run import write_report
+    from emgjax.report.sweep import write_table
+
+    folder = Path(workdir)
+    runs = {name: [*map(resolve, [each] if isinstance(each, ConfigDict) else each)] for name, each in variants.items()}
+    for finished in train_variants(runs, folder, task, tasks):
+        write_report(finished)
+    rows = summarise(runs, folder)
+    write_table(folder, "results", rows)
+    return rows
 
 
 def default_workdir(name: str, config: ConfigDict) -> Path:

@@ -10,19 +10,14 @@ from emgjax import Decoder, InputError, Recording
 from emgjax.data.loading import assemble_dataset
 from emgjax.files import read_arrays, read_json
 from emgjax.models.mode import Mode
-from emgjax.training.run import Run, train_run
+from emgjax.training.run import train_run
 from emgjax.training.schedule import Schedule
-from tests.toy import toy_config, toy_recordings
+from tests.toy import toy_config, toy_job, toy_recordings
 
 
 def train(folder, recordings=None, **overrides):
     config = toy_config(**overrides)
     return train_run(config, folder, assemble_dataset(recordings or toy_recordings(), config))
-
-
-def job_for(folder, recordings=None, **overrides):
-    config = toy_config(**overrides)
-    return next(Run.plan(config, folder, assemble_dataset(recordings or toy_recordings(), config)).jobs())
 
 
 def test_a_run_learns_and_leaves_a_whole_folder(toy_run):
@@ -88,7 +83,7 @@ def test_evaluating_on_training_data_is_marked_leaky(toy_run):
 def test_batch_statistics_are_right_after_two_steps(tmp_path):
     train(tmp_path / "a", train__steps=2)
     windows, network = (
-        job_for(tmp_path / "b").examples["train"].gather(),
+        toy_job().examples["train"].gather(),
         Decoder.load(tmp_path / "a").network,
     )
     stored = network(windows)

@@ -1,9 +1,23 @@
 """Small generated data in which each class is loud on one known electrode."""
 
+import dataclasses
+from pathlib import Path
+
 import numpy as np
 
 from emgjax import Layout, Recording, load_config
+from emgjax.data.loading import assemble_dataset
+from emgjax.training.job import Job
+from emgjax.training.measure import with_batch_statistics
+from emgjax.training.run import Run
 
+GRID = Layout.grid(3, 4)
+KINDS = {
+    "shallow": {"model__name": "shallow"},
+    "deep": {"model__skips": False},
+    "residual": {"task__name": "multi_label", "task__loss": "bp_mll"},
+    "per_label": {"task__name": "multi_label", "model__per_label": True},
+}
 LOUD = {"a": 1, "b": 6, "c": 8}
 SMALL_NETWORK = {"model.first_filters": 8, "model.filters": 8, "model.widths": (16,), "model.dropout": 0.0}
 SMALL_SIMULATION = {
@@ -16,14 +30,14 @@ SMALL_SIMULATION = {
 }
 
 
-def toy_recordings(seed=0, repetitions=4, length=400, **tags):
+def toy_recordings(seed=0, repetitions=4, length=400, layout=GRID, **tags):
     rng = np.random.default_rng(seed)
     recordings = []
     for name, channel in LOUD.items():
         for repetition in range(1, repetitions + 1):
-            samples = rng.standard_normal((length, 12))
-            samples[:, channel] *= 5
-            recordings.append(Recording(samples, 1000, name, repetition=repetition, layout=Layout.grid(3, 4), **tags))
+            samples = rng.standard_normal((length, layout.channels))
+            samples[:, channel % layout.channels] *= 5
+            recordings.append(Recording(samples, 1000, name, repetition=repetition, layout=layout, **tags))
     return recordings
 
 
@@ -47,6 +61,18 @@ def toy_config(**overrides):
         "train.validations": 3,
     }
     return load_config("timedepth", fields | {name.replace("__", "."): value for name, value in overrides.items()})
+
+
+def toy_job(recordings=None, **overrides):
+    config = toy_config(**overrides)
+    run = Run.plan(config, Path(), assemble_dataset(recordings or toy_recordings(), config))
+    return Job.prepare(config, run.dataset, run.folds[Path()], Path())
+
+
+def toy_decoder(layout=GRID, **overrides):
+    """An untrained decoder, with batch statistics that suit the data."""
+    job = toy_job(toy_recordings(length=150, layout=layout), **overrides)
+    return dataclasses.replace(job.decoder, network=with_batch_statistics(job.decoder.network, job.examples["train"]))
 
 
 def flags(fields):

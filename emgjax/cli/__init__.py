@@ -10,7 +10,7 @@ from importlib import metadata
 
 from emgjax.errors import InputError, TrainingError
 
-COMMANDS = ("train", "evaluate", "predict")
+COMMANDS = ("train", "evaluate", "predict", "explain", "sweep")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,12 +24,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=text.splitlines()[0], description=text, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run, parser=command)
-    overrides, rest = _take_overrides(sys.argv[1:] if arguments is None else arguments)
+    overrides, rest = take_overrides(sys.argv[1:] if arguments is None else arguments)
     args = parser.parse_args(rest)
     if overrides and not hasattr(args, "overrides"):
         args.parser.error("this command takes no --config.FIELD")
     args.overrides = overrides
-    _log_to_terminal()
+    log_to_terminal()
     try:
         return args.run(args) or 0
     except BrokenPipeError:  # The reader has what it wanted, as with `| head`.
@@ -43,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _take_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+def take_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:
     """Separates `--config.FIELD=VALUE` and `--config.FIELD VALUE` from the rest. Alone, a field is true."""
     overrides, rest, queue = {}, [], list(arguments)
     while queue:
@@ -58,7 +58,7 @@ def _take_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]
     return overrides, rest
 
 
-def _log_to_terminal() -> None:
+def log_to_terminal() -> None:
     logger = logging.getLogger("emgjax")
     if not logger.handlers:
         logger.addHandler(_Terminal())

@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_run, require_other_file
+from emgjax.cli.shared import add_run, add_smoothing, require_other_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run(parser)
     parser.add_argument("--input", type=Path, required=True, help="a file like those the run was trained on")
     parser.add_argument("--output", type=Path, required=True, help="the CSV file to write")
+    add_smoothing(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -18,7 +19,7 @@ def run(args: argparse.Namespace) -> None:
     from emgjax.files import write_csv
 
     require_other_file(args.output, args.input)
-    decoder = Decoder.load(args.workdir)
+    decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing)
     recording = decoder.read(args.input)
     prediction = decoder.predict(recording)
     if not len(prediction):

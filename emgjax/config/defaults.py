@@ -40,7 +40,7 @@ def default_config() -> ConfigDict:
         ),
         filter=_section(low_hz=20.0, high_hz=450.0, order=4, notch_width_hz=4.0, notch_order=2),
         window=_section(length_ms=0.0, hop_ms=0.0, length_samples=0, hop_samples=0, train_on_all=True),
-        input=_section(scale="amplitude"),
+        input=_section(scale="amplitude", electrodes=()),
         augment=_section(shift=0.0, gain=0.0, channel_gain=0.0, noise=0.0, channel_dropout=0.0, polarity=0.0),
         model=_section(
             name="convnet",
@@ -49,6 +49,7 @@ def default_config() -> ConfigDict:
             widths=(512, 512, 128),
             dropout=0.5,
             skips=True,
+            per_label=False,
         ),
         task=_section(name="single_label", loss="cross_entropy", balance=0.0, known_sets=False),
         train=_section(
@@ -64,7 +65,7 @@ def default_config() -> ConfigDict:
             l2=0.0,
             weight_decay=0.0,
             average_decay=0.0,
-            validations=6,
+            validations=5,
             validate_every_epochs=0.0,
             validation_windows=4096,
             patience=0,

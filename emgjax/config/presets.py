@@ -32,6 +32,9 @@ PRESETS: dict[str, Mapping[str, Any]] = {
         "data.mains_hz": 60,
         "data.trim_ms": 1000,
     },
+    "capgmyo": {**_NO_FILTER, **_split("repetition", "1-5", "", "6-10"), "data.subjects": 1},
+    # The thesis' batch of 3000 needs the memory, so the frames stay on disk.
+    "malesevic": {**_THESIS_PROTOCOL, "data.trim_ms": 1000, "data.memory_mb": 256},
     "kanoga": {
         **_NO_FILTER,
         **_split("day", "1-10", "1-10", "1-10"),

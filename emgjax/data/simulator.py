@@ -2,7 +2,7 @@
 
 Each label drives a muscle of motor units. A unit's action potential leaves its end plate in both
 directions along the grid's rows, and spreads sideways with its depth. Muscles overlap and
-co-contract, and effort, electrode contact, hum and drift differ in every repetition.
+co-contract, and effort, stray activity, electrode contact, hum and drift differ in every repetition.
 """
 
 import dataclasses
@@ -19,7 +19,7 @@ from emgjax.errors import InputError
 RATE_HZ = 2048
 LAYOUT = Layout.grid(8, 8, stacked=2)
 REPETITIONS = 5
-_UNITS = 60  # A muscle.
+_UNITS = 40  # A muscle.
 _TAPS = 48  # Samples of one action potential.
 _PITCH_MM = 10.0
 _REST_S, _RAMP_S = 0.2, 0.1
@@ -76,7 +76,7 @@ def _grow_arm(rng: np.random.Generator) -> _Arm:
 
     sideways_mm = _PITCH_MM * (row - scatter(across, 0.3))
     travelled_mm = _PITCH_MM * abs(column - scatter(along, 0.3))
-    depth_mm = rng.uniform(7, 11, (muscles, 1, 1, 1)) + rng.uniform(0, 3, shape)
+    depth_mm = rng.uniform(9, 14, (muscles, 1, 1, 1)) + rng.uniform(0, 3, shape)
     distance = np.hypot(depth_mm, sideways_mm)
     # Tissue is a low-pass filter, so a potential widens with distance as it fades.
     arrival_ms = 5 + travelled_mm / rng.normal(4, 0.3, shape)
@@ -92,8 +92,9 @@ def _grow_arm(rng: np.random.Generator) -> _Arm:
 
 def _contract(rng: np.random.Generator, arm: _Arm, labels: np.ndarray, rest: int, hold: int) -> np.ndarray:
     """The summed action potentials (time, channel) of one repetition."""
-    effort = 0.6 * rng.lognormal(0, 0.15) * rng.lognormal(0, 0.15, len(labels))
-    excess = ((labels * effort) @ arm.synergy)[:, None] - arm.thresholds
+    effort = 0.6 * rng.lognormal(0, 0.15) * rng.lognormal(0, 0.2, len(labels))
+    stray = rng.uniform(0, 0.2, len(labels)) * (rng.random(len(labels)) < 0.2)
+    excess = ((labels * effort) @ arm.synergy + stray)[:, None] - arm.thresholds
     samples = np.zeros((rest + hold + _TAPS, LAYOUT.channels), np.float32)
     for unit in np.flatnonzero(excess > 0):
         interval = RATE_HZ / min(8 + 40 * excess.flat[unit], 35)

@@ -46,7 +46,8 @@ def cut_trials(recordings: Iterable[Recording], trim_ms: float = 0, drop: str | 
         repetition = recording.repetition
         for start, stop in [(0, len(recording))] if isinstance(repetition, str) else runs_of(repetition):
             if not trim and drop is None:
-                yield Trial(recording, start, stop)
+                if recording.labels is not None or recording.kinematics is not None:
+                    yield Trial(recording, start, stop)
                 continue
             for first, last in runs_of(codes[start:stop]):
                 code = codes[start + first]

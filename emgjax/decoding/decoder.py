@@ -14,6 +14,7 @@ from emgjax.data.recording import Recording
 from emgjax.decoding import storage
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.prediction import Prediction
+from emgjax.decoding.smoothing import Smoothing
 from emgjax.decoding.windows import Windows, forward
 from emgjax.models.network import Network
 from emgjax.signal.windows import window_ends
@@ -34,6 +35,7 @@ class Decoder:
         unit: The unit of the samples it takes, if known.
         caveats: What every output must say, such as "simulated".
         seen: Hashes of the trials it was trained and validated on.
+        smoothing: How recent windows are combined. See `smoothed`.
     """
 
     config: ConfigDict
@@ -45,6 +47,7 @@ class Decoder:
     unit: str = ""
     caveats: tuple[str, ...] = ()
     seen: tuple[str, ...] = ()
+    smoothing: Smoothing = dataclasses.field(default_factory=Smoothing)
 
     @classmethod
     def load(cls, run: str | os.PathLike[str]) -> "Decoder":
@@ -53,6 +56,10 @@ class Decoder:
 
     def save(self, run: str | os.PathLike[str]) -> None:
         storage.save(Path(run), {field.name: getattr(self, field.name) for field in dataclasses.fields(self)})
+
+    def smoothed(self, windows: int, method: str = "average") -> "Decoder":
+        """This decoder, deciding from the last `windows` by `average` of scores or majority `vote`."""
+        return dataclasses.replace(self, smoothing=Smoothing(windows, method))
 
     def read(self, path: str | os.PathLike[str]) -> Recording:
         """Reads a file as the files it was trained on were read."""
@@ -75,7 +82,7 @@ class Decoder:
             scores.append(self.score(Windows(held, ready, np.zeros_like(ready), frontend.depth)))
             spent = max(len(held) - frontend.depth, 0)
             held, first, done = held[spent:], first + spent, done + len(ready)
-        return self.conclude(last, np.concatenate(scores))
+        return self.conclude(last, self.smoothing(self.task, np.concatenate(scores)))
 
     def score(self, windows: Windows) -> np.ndarray:
         """The scores (window, output) of windows of this decoder's frames."""
@@ -83,4 +90,5 @@ class Decoder:
 
     def conclude(self, samples: np.ndarray, scores: np.ndarray) -> Prediction:
         """The prediction for windows that end at `samples` and have these scores."""
-        return Prediction(self.task, samples, samples / self.frontend.rate_hz, scores, self.task.decide(scores))
+        decisions = self.smoothing.rule(self.task).decide(scores)
+        return Prediction(self.task, samples, samples / self.frontend.rate_hz, scores, decisions)

@@ -24,6 +24,7 @@ class Frontend:
         sections: The filter.
         window: Samples in a window.
         hop: Samples from one window to the next.
+        electrodes: The channels to keep. The others are silenced. Empty keeps all.
     """
 
     rate_hz: float
@@ -31,6 +32,7 @@ class Frontend:
     sections: Sections
     window: int
     hop: int
+    electrodes: tuple[int, ...] = ()
 
     @classmethod
     def from_config(cls, config: ConfigDict, rate_hz: float, channels: int) -> Self:
@@ -40,7 +42,9 @@ class Frontend:
         if mains and band.notch_width_hz and edges[0] < rate_hz / 2:
             sections += butterworth(rate_hz, *edges, band.notch_order, stop=True)
         window, hop = (_samples(config.window, name, rate_hz) for name in ("length", "hop"))
-        return cls(rate_hz, channels, sections, window, hop)
+        if outside := [each for each in config.input.electrodes if each not in range(channels)]:
+            raise InputError(f"input.electrodes has {outside[0]!r}, but the channels are 0 to {channels - 1}.")
+        return cls(rate_hz, channels, sections, window, hop, config.input.electrodes)
 
     @property
     def span(self) -> int:
@@ -61,6 +65,19 @@ class Frontend:
     def columns(self) -> int:
         """Values in a frame."""
         return self.channels
+
+    @property
+    def mask(self) -> np.ndarray:
+        """1 for each kept channel, and 0 for the others."""
+        return np.isin(np.arange(self.channels), self.electrodes or range(self.channels)).astype(np.float32)
+
+    def silence(self) -> np.ndarray:
+        """The frame (column,) of a signal that is 0 throughout."""
+        return np.zeros(self.columns, np.float32)
+
+    def touches(self) -> np.ndarray:
+        """Which columns depend on each channel (channel, column)."""
+        return np.eye(self.channels, dtype=bool)
 
     def frame_at(self, samples: np.ndarray) -> np.ndarray:
         """The newest frame that is complete at each of these samples."""
@@ -83,7 +100,7 @@ class Frontend:
                 state = state or init_filter(self.sections, chunk[0])
                 state, filtered = apply_filter(self.sections, state, np.pad(chunk, [(0, size - len(chunk)), (0, 0)]))
                 chunk = np.asarray(filtered)[: len(chunk)]
-            yield chunk
+            yield chunk * self.mask if self.electrodes else chunk
 
 
 def _samples(window: ConfigDict, name: str, rate_hz: float) -> int:

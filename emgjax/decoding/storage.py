@@ -10,6 +10,7 @@ from flax import nnx
 from emgjax.config import from_nested
 from emgjax.data.layout import Layout
 from emgjax.decoding.frontend import Frontend
+from emgjax.decoding.smoothing import Smoothing
 from emgjax.errors import InputError, choose
 from emgjax.files import read_arrays, read_json, write_arrays, write_json
 from emgjax.models import Shapes, build_network
@@ -48,6 +49,7 @@ def load(run: Path) -> dict[str, Any]:
         config = from_nested(stored.pop("config"))
         parts = {name: _frozen(value) for name, value in stored.items() if name != "format_version"}
         frontend, layout = Frontend(**parts["frontend"]), Layout(**parts["layout"])
+        parts["smoothing"] = Smoothing(**parts["smoothing"])
         task = choose("The task", parts["task"].pop("kind"), TASKS)(**parts["task"])
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from error

@@ -9,9 +9,10 @@ from ml_collections import ConfigDict
 
 from emgjax.data.layout import Layout
 from emgjax.errors import choose
-from emgjax.models.convnets import ConvNet
+from emgjax.models.convnets import ConvNet, ShallowNet
 from emgjax.models.inputs import Scale
 from emgjax.models.network import Network
+from emgjax.models.per_label import PerLabel
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,11 +30,23 @@ def _convnet(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> Con
     return ConvNet(rng, shapes.layout, shapes.depth, shapes.outputs, *sizes, model.dropout, model.skips)
 
 
-BODIES: dict[str, Callable[[np.random.Generator, Shapes, ConfigDict], Any]] = {"convnet": _convnet}
+def _shallow(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> ShallowNet:
+    return ShallowNet(rng, shapes.layout, shapes.depth, shapes.outputs, model.first_filters)
+
+
+BODIES: dict[str, Callable[[np.random.Generator, Shapes, ConfigDict], Any]] = {
+    "convnet": _convnet,
+    "shallow": _shallow,
+}
 
 
 def build_network(config: ConfigDict, shapes: Shapes) -> Network:
     """A network with fresh weights, which depend on `config.seed` alone."""
     build = choose("model.name", config.model.name, BODIES)
-    body = build(np.random.default_rng(config.seed), shapes, config.model)
+    rng = np.random.default_rng(config.seed)
+    if config.model.per_label:
+        binary = dataclasses.replace(shapes, outputs=1)
+        body = PerLabel([build(rng, binary, config.model) for _ in range(shapes.outputs)])
+    else:
+        body = build(rng, shapes, config.model)
     return Network(Scale(config.input.scale, shapes.columns), body)

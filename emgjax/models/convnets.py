@@ -7,7 +7,7 @@ from flax import nnx
 
 from emgjax.data.layout import Layout
 from emgjax.models.convolution import convolve
-from emgjax.models.layers import Dense, DenseStack, NormRelu, initial_kernel
+from emgjax.models.layers import Dense, DenseStack, NormRelu, filled, initial_kernel
 from emgjax.models.mode import Mode
 from emgjax.signal.images import to_grid
 
@@ -53,3 +53,16 @@ class ConvNet(nnx.Module):
 def flatten(x: jax.Array) -> jax.Array:
     """(row, column, batch, plane) to (batch, row * column * plane)."""
     return jnp.moveaxis(x, 2, 0).reshape(x.shape[2], -1)
+
+
+class ShallowNet(nnx.Module):
+    """One 3x3 convolution, ReLU and a dense layer."""
+
+    def __init__(self, rng: np.random.Generator, layout: Layout, depth: int, outputs: int, filters: int):
+        self.layout = layout
+        self.kernel, self.bias = initial_kernel(rng, 3, 3, depth, filters), nnx.Param(filled(filters, 0))
+        self.output = Dense(rng, layout.cells.size * filters, outputs, bias=True)
+
+    def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
+        x = convolve(to_grid(windows, self.layout.cells), self.kernel[...], self.layout.wraps, mode)
+        return self.output(flatten(jax.nn.relu(x + self.bias[...][None, None, None])), mode)

@@ -49,7 +49,9 @@ class NormRelu(nnx.Module):
         rows, scale, bias = x.reshape(-1, x.shape[-1]), self.scale[...], self.bias[...]
         if not mode.batch_statistics:
             return jax.nn.relu(_affine(rows, self.mean[...], self.variance[...], scale, bias)).reshape(x.shape)
-        y, self.mean[...], self.variance[...] = _normalise(mode.axis, rows, scale, bias)
+        y, mean, variance = _normalise(mode.axis, rows, scale, bias)
+        self.mean.set_value(mean)
+        self.variance.set_value(variance)
         return y.reshape(x.shape)
 
 
@@ -121,7 +123,8 @@ class DenseStack(nnx.Module):
         self.output = Dense(rng, sizes[-1], outputs, bias=True)
         self.rates = rates
 
-    def __call__(self, x: jax.Array, mode: Mode) -> jax.Array:
-        for i, (layer, norm) in enumerate(zip(self.layers, self.norms)):
-            x = norm(layer(dropout(x, self.rates[i], mode.fork(i)), mode), mode)
+    def __call__(self, x: jax.Array, mode: Mode, first: int = 0) -> jax.Array:
+        """Runs the blocks from number `first` on."""
+        for i in range(first, len(self.layers)):
+            x = self.norms[i](self.layers[i](dropout(x, self.rates[i], mode.fork(i)), mode), mode)
         return self.output(dropout(x, self.rates[-1], mode.fork(len(self.layers))), mode)

@@ -52,7 +52,7 @@ class Page:
 
 
 def format_cell(cell: Any) -> str:
-    return f"{cell:.3f}" if isinstance(cell, float) else str(cell)
+    return f"{cell:.3f}".replace("nan", "") if isinstance(cell, float) else str(cell)
 
 
 def png(figure: Figure) -> bytes:

@@ -7,10 +7,13 @@ import numpy as np
 
 from emgjax.config import flatten
 from emgjax.data.loading import source_of
+from emgjax.data.recording import runs_of
 from emgjax.data.splits import LEAKY
 from emgjax.decoding.decoder import Decoder
+from emgjax.decoding.smoothing import METHODS, Smoothing
 from emgjax.files import read_arrays, read_json
 from emgjax.report import figures
+from emgjax.report.electrodes import add_contribution
 from emgjax.report.figures import titled
 from emgjax.report.page import Page
 from emgjax.tasks import MultiLabel, metrics
@@ -34,7 +37,12 @@ def write_report(folder: Path) -> Path:
     if parts and len({each.task.names for each, _ in parts}) == 1:
         page.heading("Test part")
         page.text(summary["split"]["test"] + (". The figures pool the folds." if len(folds) > 1 else ""))
-        _test(page, [(each, read_arrays(fold / "test.npz")) for each, fold in parts])
+        saved = [(each, read_arrays(fold / "test.npz")) for each, fold in parts]
+        _test(page, saved)
+        if not summary["leaky"]:  # Windows dealt out at random are not consecutive.
+            _delay(page, saved, summary["headline"])
+    if (folder / "contribution.json").exists():
+        add_contribution(page, folder, decoder)
     return close_report(page, folder)
 
 
@@ -117,3 +125,24 @@ def _test(page: Page, parts: list[tuple[Decoder, dict[str, np.ndarray]]]) -> Non
     results = metrics.per_label_metrics(truth, task.one_hot(decisions))
     columns = (column.tolist() for column in (truth.sum(0), *results.values()))
     page.table(["", "windows", *results], zip(task.score_names, *columns))
+
+
+def _delay(page: Page, parts: list[tuple[Decoder, dict[str, np.ndarray]]], metric: str) -> None:
+    frontend = parts[0][0].frontend
+
+    def score(smoothing: Smoothing, decoder: Decoder, saved: dict[str, np.ndarray]) -> float:
+        task, trials = decoder.task, runs_of(saved["trials"])
+        smoothed = np.concatenate([smoothing(task, saved["scores"][start:stop]) for start, stop in trials])
+        return task.metrics(saved["targets"], smoothing.rule(task).decide(smoothed))[metric]
+
+    counts = [1, 3, *(count for count in (5, 9, 17, 33, 65, 129) if (count - 1) * frontend.hop <= frontend.rate_hz / 2)]
+    delays = [1000 * (frontend.span + (count - 1) * frontend.hop) / frontend.rate_hz for count in counts]
+    curves = {
+        method: (delays, [float(np.mean([score(Smoothing(n, method), *part) for part in parts])) for n in counts])
+        for method in METHODS
+    }
+    page.heading("Decision delay")
+    page.text("The test part, decided from several recent windows of the same trial. The scores above use one.")
+    title = titled("Accuracy against decision delay", parts[0][0].caveats)
+    page.figure(figures.lines(title, "signal behind a decision (ms)", metric, curves, "o"), title)
+    page.table(["windows", "ms", *METHODS], zip(counts, map(round, delays), *(y for _, y in curves.values())))

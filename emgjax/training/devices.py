@@ -13,9 +13,9 @@ from emgjax.errors import InputError
 AXIS = "batch"
 
 
-def parallel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Maps a function of one device's share over all devices. Arguments lead with the local device."""
-    return jax.pmap(function, axis_name=AXIS)
+def parallel(function: Callable[..., Any], local: bool = False) -> Callable[..., Any]:
+    """Maps a function of one device's share over all devices, or this process's. Arguments lead with the device."""
+    return jax.pmap(function, axis_name=AXIS, devices=jax.local_devices() if local else None)
 
 
 def replicate(tree: Any) -> Any:

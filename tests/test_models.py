@@ -1,0 +1,70 @@
+"""One contract for every model."""
+
+import jax
+import numpy as np
+import pytest
+from flax import nnx
+
+from emgjax import Decoder, Layout, load_config
+from emgjax.models import BODIES, Shapes, build_network
+from emgjax.models.mode import Mode
+from emgjax.models.network import assemble, count_parameters, named_arrays
+from tests.toy import KINDS, toy_decoder, toy_recordings
+
+
+@pytest.mark.parametrize(
+    ("name", "depth", "count"),
+    [
+        ("deep", 1, 4_572_496),
+        ("residual", 1, 4_572_496),
+        ("timedepth", 24, 4_636_560),
+        ("shallow", 1, (9 + 1) * 64 + (128 * 64 + 1) * 16),
+    ],
+)
+def test_parameter_counts_are_the_published_ones(name, depth, count):
+    config = load_config(f"{name}:malesevic")
+    assert config.window.length_samples == depth
+    assert count_parameters(build_network(config, Shapes(Layout.grid(8, 8, 2), depth, 128, 16))) == count
+
+
+def test_the_contract_covers_every_model():
+    assert {fields.get("model__name", "convnet") for fields in KINDS.values()} == set(BODIES)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_contract(kind, tmp_path):
+    decoder = toy_decoder(**KINDS[kind], model__dropout=0.5)
+    graph, arrays, frontend = nnx.graphdef(decoder.network), named_arrays(decoder.network), decoder.frontend
+    windows = np.random.default_rng(0).standard_normal((9, frontend.depth, frontend.columns), np.float32)
+
+    @jax.jit
+    def evaluate(windows):
+        return assemble(graph, arrays)(windows)
+
+    @jax.jit
+    @jax.value_and_grad
+    def train(params, key):
+        return jax.numpy.sin(assemble(graph, arrays | params)(windows, Mode(True, key))).sum()
+
+    logits = evaluate(windows)
+    assert logits.shape == (9, len(decoder.task.score_names))
+    np.testing.assert_allclose(evaluate(windows[:2]), logits[:2], atol=1e-5)
+
+    params = named_arrays(decoder.network, nnx.Param)
+    (first, gradients), (again, _), (other, _) = (train(params, jax.random.key(seed)) for seed in (0, 0, 1))
+    assert all(np.isfinite(gradient).all() and abs(gradient).max() > 0 for gradient in gradients.values())
+    assert first == again
+    assert (first == other) == (kind == "shallow")  # It alone has no dropout.
+
+    decoder.save(tmp_path)
+    samples = toy_recordings()[0].samples
+    np.testing.assert_array_equal(Decoder.load(tmp_path).predict(samples).scores, decoder.predict(samples).scores)
+
+
+def test_networks_per_label_share_nothing():
+    network = toy_decoder(**KINDS["per_label"]).network
+    graph, arrays = nnx.graphdef(network), named_arrays(network)
+    windows = np.random.default_rng(0).standard_normal((9, 16, 12), np.float32)
+    second = jax.jit(jax.grad(lambda p: assemble(graph, arrays | p)(windows, Mode(True))[0, 1]))
+    for gradient in second(named_arrays(network, nnx.Param)).values():
+        assert not gradient[0].any() and not gradient[2].any()
