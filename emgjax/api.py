@@ -96,6 +96,27 @@ def explain(
     return contribution
 
 
+def compare(
+    workdir: PathLike,
+    recordings: Iterable[Recording] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """Adds classical models on the same split to a run's folder and report, and returns a row a model.
+
+    Give `recordings` if the run was trained on data in memory. `options` are the fields of
+    `emgjax.analysis.comparison.Comparison`.
+    """
+    from emgjax.analysis.comparison import Comparison
+    from emgjax.report.run import write_report
+
+    folder = Path(workdir)
+    dataset = None if recordings is None else assemble_dataset(recordings, read_config(folder))
+    rows = Comparison(**options).run(folder, overrides, dataset)
+    write_report(folder)
+    return rows
+
+
 def sweep(
     variants: Mapping[str, ConfigDict | Sequence[ConfigDict]], workdir: PathLike, task: int = 0, tasks: int = 1
 ) -> list[dict[str, Any]]:

@@ -16,6 +16,13 @@ KINDS = {
     "shallow": {"model__name": "shallow"},
     "deep": {"model__skips": False},
     "residual": {"task__name": "multi_label", "task__loss": "bp_mll"},
+    "dense": {"model__name": "dense", "input__features": "mav,ftdd", "input__scale": "standard"},
+    "context": {
+        "model__name": "dense",
+        "input__features": "wl,zc",
+        "input__scale": "standard",
+        "input__context_windows": 5,
+    },
     "per_label": {"task__name": "multi_label", "model__per_label": True},
 }
 LOUD = {"a": 1, "b": 6, "c": 8}

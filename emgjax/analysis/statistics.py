@@ -13,3 +13,19 @@ def bootstrap_interval(values: Sequence[float], level: float = 0.95) -> tuple[fl
         return np.nan, np.nan
     result = stats.bootstrap((values,), np.mean, confidence_level=level, method="percentile", rng=0)
     return float(result.confidence_interval.low), float(result.confidence_interval.high)
+
+
+def wilcoxon(first: Sequence[float], second: Sequence[float]) -> float:
+    """The two-sided p-value of the signed-rank test on paired scores. One pair gives NaN."""
+    from scipy import stats
+
+    if len(first) < 2:
+        return np.nan
+    return float(stats.wilcoxon(first, second).pvalue) if np.any(np.subtract(first, second)) else 1.0
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """P-values corrected for the number of tests (Holm 1979)."""
+    order = np.argsort(p_values)
+    corrected = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return np.minimum(corrected, 1)[np.argsort(order)].tolist()

@@ -15,7 +15,7 @@ from emgjax.errors import InputError, require_one_of
 
 _POSITIVE = (
     *("train.batch_size", "train.learning_rate", "train.validations", "train.validation_windows"),
-    *("train.steps_per_call", "model.first_filters", "model.filters", "simulator.hold_s"),
+    *("train.steps_per_call", "input.context_windows", "model.first_filters", "model.filters", "simulator.hold_s"),
 )
 _BELOW_ONE = ("model.dropout", "train.momentum", "train.average_decay", "augment.channel_dropout")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

@@ -22,6 +22,7 @@ _THESIS_PROTOCOL = {
     "data.drop_rest": True,
     "task.name": "multi_label",
 }
+_SIX_REPETITIONS = _split("repetition", "", "6", "2,5")
 
 PRESETS: dict[str, Mapping[str, Any]] = {
     "simulated": {**_THESIS_PROTOCOL, "data.trim_ms": 250, "data.rate_hz": 2048},
@@ -35,6 +36,17 @@ PRESETS: dict[str, Mapping[str, Any]] = {
     "capgmyo": {**_NO_FILTER, **_split("repetition", "1-5", "", "6-10"), "data.subjects": 1},
     # The thesis' batch of 3000 needs the memory, so the frames stay on disk.
     "malesevic": {**_THESIS_PROTOCOL, "data.trim_ms": 1000, "data.memory_mb": 256},
+    "unibo": {
+        **_NO_FILTER,
+        **_split("day", "1", "1", "1"),
+        **_split("repetition", "0-8", "9-10", ""),
+        "split.leave_out": "position",
+    },
+    "biopatrec": {**_split("repetition", "1", "2", "3"), "data.trim_ms": 450},
+    "ninapro_db1": {**_NO_FILTER, **_split("repetition", "", "10", "2,5,7")},
+    "ninapro_db2": _SIX_REPETITIONS,
+    "ninapro_db5": {**_NO_FILTER, **_SIX_REPETITIONS},
+    "ninapro_db8": {**_NO_FILTER, **_split("day", "1", "2", "3"), "filter.low_hz": 10, "filter.high_hz": 500},
     "kanoga": {
         **_NO_FILTER,
         **_split("day", "1-10", "1-10", "1-10"),

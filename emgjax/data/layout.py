@@ -83,4 +83,5 @@ class Layout:
     def neighbours(self) -> np.ndarray:
         """The channels on either side of each, as (axis, side, channel), for axes longer than one."""
         steps = [step for step, size in zip([(1, 0), (0, 1)], self.cells.shape) if size > 1]
-        return np.array([[self.shifted(-down, -right), self.shifted(down, right)] for down, right in steps])
+        sides = [[self.shifted(-down, -right), self.shifted(down, right)] for down, right in steps]
+        return np.array(sides, int).reshape(-1, 2, self.channels)

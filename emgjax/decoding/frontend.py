@@ -1,22 +1,27 @@
 """The steps from samples to the frames that a network's windows are cut from."""
 
 import dataclasses
-from collections.abc import Iterator
-from typing import Self
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 from ml_collections import ConfigDict
 
 from emgjax.data.recording import Recording
+from emgjax.data.trials import Trial
 from emgjax.errors import InputError
+from emgjax.signal.features import FeatureSet
 from emgjax.signal.filters import Sections, apply_filter, butterworth, init_filter
 
 _CHUNK_VALUES = 1 << 20
+_ROWS = 128  # Feature rows a call, whatever the recording, so that one program serves all.
+_MEASURED_TRIALS = 48
 
 
 @dataclasses.dataclass(frozen=True)
 class Frontend:
-    """A causal filter and a grid of windows. A frame is one filtered sample of every channel.
+    """A causal filter and a grid of windows. A frame is one filtered sample, or one window's features.
 
     Attributes:
         rate_hz: Samples a second.
@@ -25,6 +30,10 @@ class Frontend:
         window: Samples in a window.
         hop: Samples from one window to the next.
         electrodes: The channels to keep. The others are silenced. Empty keeps all.
+        features: The features' names. Without any, the network sees samples.
+        context: How many rows of features the network sees, the newest included.
+        threshold: The features' threshold, as a share of `reference`.
+        reference: Each channel's RMS over filtered training data.
     """
 
     rate_hz: float
@@ -33,58 +42,108 @@ class Frontend:
     window: int
     hop: int
     electrodes: tuple[int, ...] = ()
+    features: tuple[str, ...] = ()
+    context: int = 1
+    threshold: float = 0.0
+    reference: tuple[float, ...] = ()
 
     @classmethod
     def from_config(cls, config: ConfigDict, rate_hz: float, channels: int) -> Self:
-        band, mains = config.filter, config.data.mains_hz
+        band, mains, inputs = config.filter, config.data.mains_hz, config.input
         sections = butterworth(rate_hz, band.low_hz, band.high_hz, band.order)
         edges = mains - band.notch_width_hz / 2, mains + band.notch_width_hz / 2
         if mains and band.notch_width_hz and edges[0] < rate_hz / 2:
             sections += butterworth(rate_hz, *edges, band.notch_order, stop=True)
         window, hop = (_samples(config.window, name, rate_hz) for name in ("length", "hop"))
-        if outside := [each for each in config.input.electrodes if each not in range(channels)]:
+        if outside := [each for each in inputs.electrodes if each not in range(channels)]:
             raise InputError(f"input.electrodes has {outside[0]!r}, but the channels are 0 to {channels - 1}.")
-        return cls(rate_hz, channels, sections, window, hop, config.input.electrodes)
+        if inputs.context_windows > 1 and not inputs.features:
+            raise InputError("input.context_windows needs input.features. For samples, make the window longer.")
+        features = tuple(str(name).lower() for name in inputs.features), inputs.context_windows, inputs.threshold
+        return cls(float(rate_hz), channels, sections, window, hop, inputs.electrodes, *features)
+
+    def fitted(self, train: Sequence[Trial]) -> Self:
+        """This frontend with its `reference`, measured on a spread of the training trials."""
+        filtered = np.concatenate(list(self.excerpts(train)))
+        rms = np.sqrt(np.mean(np.square(filtered), axis=0, dtype=np.float64))
+        if not rms.any():
+            raise InputError("The training part is flat: after filtering, every channel is 0.")
+        return dataclasses.replace(self, reference=tuple(np.where(rms > 0, rms, rms[rms > 0].min()).tolist()))
+
+    def excerpts(self, trials: Sequence[Trial]) -> Iterator[np.ndarray]:
+        """The filtered middles (time, channel) of a spread of trials, for statistics."""
+        chosen = [trials[i] for i in np.random.default_rng(0).permutation(len(trials))[:_MEASURED_TRIALS]]
+        for trial in chosen:
+            most = max(8 * _CHUNK_VALUES // (self.channels * len(chosen)), self.span)
+            start = max(trial.start, (trial.start + trial.stop - most) // 2)
+            excerpt = Recording(trial.recording.read(start, min(start + most, trial.stop)), self.rate_hz)
+            yield np.concatenate(list(self.filtered(excerpt)))
+
+    @functools.cached_property
+    def feature_set(self) -> FeatureSet:
+        return FeatureSet(self.features, self.window, self.hop, self.rate_hz, self.threshold)
 
     @property
     def span(self) -> int:
         """Samples that a recording needs to give one window."""
-        return self.window
+        return self.feature_set.span if self.features else self.window
+
+    @property
+    def reach(self) -> int:
+        """Samples behind a decision, context included."""
+        return self.span + (self.context - 1) * self.hop
 
     @property
     def stride(self) -> int:
         """Samples from one frame to the next."""
-        return 1
+        return self.hop if self.features else 1
 
     @property
     def depth(self) -> int:
         """Frames in a network's input."""
-        return self.window
+        return self.context if self.features else self.window
 
     @property
     def columns(self) -> int:
         """Values in a frame."""
-        return self.channels
+        return self.touches().shape[1]
 
     @property
     def mask(self) -> np.ndarray:
         """1 for each kept channel, and 0 for the others."""
         return np.isin(np.arange(self.channels), self.electrodes or range(self.channels)).astype(np.float32)
 
-    def silence(self) -> np.ndarray:
+    def silence(self) -> Any:
         """The frame (column,) of a signal that is 0 throughout."""
-        return np.zeros(self.columns, np.float32)
+        zeros = np.zeros((self.span, self.channels), np.float32)
+        return self.feature_set(zeros, np.float32(self.reference))[0] if self.features else zeros[0]
 
     def touches(self) -> np.ndarray:
         """Which columns depend on each channel (channel, column)."""
-        return np.eye(self.channels, dtype=bool)
+        return self.feature_set.columns(self.channels)[1] if self.features else np.eye(self.channels, dtype=bool)
 
     def frame_at(self, samples: np.ndarray) -> np.ndarray:
         """The newest frame that is complete at each of these samples."""
-        return samples
+        return (samples + 1 - self.span) // self.hop if self.features else samples
 
     def frames(self, recording: Recording) -> Iterator[np.ndarray]:
         """All frames (frame, column) of a recording, a bounded number at a time."""
+        if not self.features:
+            yield from self.filtered(recording)
+            return
+        held, skip = np.zeros((0, self.channels), np.float32), 0
+        size, reference = (_ROWS - 1) * self.hop + self.span, np.float32(self.reference)
+        for chunk in self.filtered(recording):
+            held, rows = np.concatenate([held, chunk]), [np.zeros((0, self.columns), np.float32)]
+            count = max((len(held) - skip - self.span) // self.hop + 1, 0)
+            for start in range(skip, skip + count * self.hop, _ROWS * self.hop):
+                rows.append(self.feature_set(_padded(held[start : start + size], size), reference))
+            yield np.concatenate(rows)[:count]
+            used = skip + count * self.hop
+            held, skip = held[used:], max(used - len(held), 0)
+
+    def filtered(self, recording: Recording) -> Iterator[np.ndarray]:
+        """The filtered and masked samples (time, channel), a bounded number at a time."""
         if len(recording.channels) != self.channels:
             shape = recording.samples.shape
             raise InputError(f"{recording.source} is {shape}, but the decoder takes (time, {self.channels}).")
@@ -98,9 +157,13 @@ class Frontend:
             chunk = recording.read(start, start + size)
             if self.sections:
                 state = state or init_filter(self.sections, chunk[0])
-                state, filtered = apply_filter(self.sections, state, np.pad(chunk, [(0, size - len(chunk)), (0, 0)]))
+                state, filtered = apply_filter(self.sections, state, _padded(chunk, size))
                 chunk = np.asarray(filtered)[: len(chunk)]
             yield chunk * self.mask if self.electrodes else chunk
+
+
+def _padded(samples: np.ndarray, size: int) -> np.ndarray:
+    return samples if len(samples) == size else np.pad(samples, [(0, size - len(samples)), (0, 0)])
 
 
 def _samples(window: ConfigDict, name: str, rate_hz: float) -> int:

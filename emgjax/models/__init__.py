@@ -8,8 +8,9 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from emgjax.data.layout import Layout
-from emgjax.errors import choose
+from emgjax.errors import InputError, choose
 from emgjax.models.convnets import ConvNet, ShallowNet
+from emgjax.models.dense import DenseNet
 from emgjax.models.inputs import Scale
 from emgjax.models.network import Network
 from emgjax.models.per_label import PerLabel
@@ -34,15 +35,22 @@ def _shallow(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> Sha
     return ShallowNet(rng, shapes.layout, shapes.depth, shapes.outputs, model.first_filters)
 
 
+def _dense(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> DenseNet:
+    return DenseNet(rng, shapes.depth, shapes.columns, shapes.outputs, model.widths, model.dropout)
+
+
 BODIES: dict[str, Callable[[np.random.Generator, Shapes, ConfigDict], Any]] = {
     "convnet": _convnet,
     "shallow": _shallow,
+    "dense": _dense,
 }
 
 
 def build_network(config: ConfigDict, shapes: Shapes) -> Network:
     """A network with fresh weights, which depend on `config.seed` alone."""
     build = choose("model.name", config.model.name, BODIES)
+    if config.input.features and build is not _dense:
+        raise InputError(f"The {config.model.name} network takes samples. For input.features, set model.name=dense.")
     rng = np.random.default_rng(config.seed)
     if config.model.per_label:
         binary = dataclasses.replace(shapes, outputs=1)

@@ -53,7 +53,7 @@ def matrices(
     """Heat maps of shares from 0 to 1, three abreast. `labels` name the rows and the columns."""
     across, down = min(len(tables), 3), -(-len(tables) // 3)
     side = min(2 + 0.42 * len(columns), 11)
-    figure, panels = canvas(title, max(side * across, 4.5), side * down + 0.3, down, across)
+    figure, panels = canvas(title, max(side * across, 4.5), min(2 + 0.42 * len(rows), 11) * down + 0.3, down, across)
     size = 8 if len(columns) <= 25 else 5
     for axes, (name, table) in zip(panels, tables.items()):
         axes.imshow(table, vmin=0, vmax=1, cmap="Blues")

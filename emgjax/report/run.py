@@ -16,7 +16,10 @@ from emgjax.report import figures
 from emgjax.report.electrodes import add_contribution
 from emgjax.report.figures import titled
 from emgjax.report.page import Page
-from emgjax.tasks import MultiLabel, metrics
+from emgjax.report.positions import position_figure
+from emgjax.report.sweep import write_table
+from emgjax.signal.kinematics import ACTIONS
+from emgjax.tasks import Actions, MultiLabel, metrics
 from emgjax.training.folder import fold_folders, read_config, read_run
 
 _CAVEATS = {
@@ -43,6 +46,8 @@ def write_report(folder: Path) -> Path:
             _delay(page, saved, summary["headline"])
     if (folder / "contribution.json").exists():
         add_contribution(page, folder, decoder)
+    if (folder / "comparison.json").exists():
+        _comparison(page, folder)
     return close_report(page, folder)
 
 
@@ -114,6 +119,10 @@ def _test(page: Page, parts: list[tuple[Decoder, dict[str, np.ndarray]]]) -> Non
     if isinstance(task, MultiLabel):
         thresholds = ", ".join(f"{decoder.task.threshold:.3f}" for decoder, _ in parts)  # type: ignore[attr-defined]
         page.text(f"Threshold, chosen on validation data where there is some: {thresholds}.")
+    elif isinstance(task, Actions):
+        counts = {dof: metrics.confusion_matrix(targets[:, i], decisions[:, i], 3) for i, dof in enumerate(task.names)}
+        page.figure(figures.confusions(titled("Confusion", caveats), counts, ACTIONS), "Confusion matrices")
+        page.figure(position_figure(*parts[0]), "Decoded positions against the glove")
     else:
         counts = {"": metrics.confusion_matrix(targets, decisions, len(task.names))}
         page.figure(figures.confusions(titled("Confusion", caveats), counts, task.names), "Confusion matrix")
@@ -136,7 +145,7 @@ def _delay(page: Page, parts: list[tuple[Decoder, dict[str, np.ndarray]]], metri
         return task.metrics(saved["targets"], smoothing.rule(task).decide(smoothed))[metric]
 
     counts = [1, 3, *(count for count in (5, 9, 17, 33, 65, 129) if (count - 1) * frontend.hop <= frontend.rate_hz / 2)]
-    delays = [1000 * (frontend.span + (count - 1) * frontend.hop) / frontend.rate_hz for count in counts]
+    delays = [1000 * (frontend.reach + (count - 1) * frontend.hop) / frontend.rate_hz for count in counts]
     curves = {
         method: (delays, [float(np.mean([score(Smoothing(n, method), *part) for part in parts])) for n in counts])
         for method in METHODS
@@ -146,3 +155,13 @@ def _delay(page: Page, parts: list[tuple[Decoder, dict[str, np.ndarray]]], metri
     title = titled("Accuracy against decision delay", parts[0][0].caveats)
     page.figure(figures.lines(title, "signal behind a decision (ms)", metric, curves, "o"), title)
     page.table(["windows", "ms", *METHODS], zip(counts, map(round, delays), *(y for _, y in curves.values())))
+
+
+def _comparison(page: Page, folder: Path) -> None:
+    comparison = read_json(folder / "comparison.json")
+    rows = [{name: np.nan if value is None else value for name, value in row.items()} for row in comparison["rows"]]
+    write_table(folder, "comparison", rows)
+    page.heading("Classical models")
+    page.text(comparison["method"])
+    page.figure(folder / "comparison.png", "Each model's test score")
+    page.table(list(rows[0]), [list(row.values()) for row in rows])

@@ -6,6 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from emgjax.errors import InputError
+from emgjax.signal.features import IRREGULAR_IN_GAIN, FeatureSet
+
 
 @dataclasses.dataclass(frozen=True)
 class Augmentation:
@@ -18,6 +21,7 @@ class Augmentation:
         noise: White noise, as a share of the batch's RMS.
         channel_dropout: The chance that a channel is silent.
         polarity: The chance that a window's sign is flipped.
+        features: What the windows hold, if not samples. Of the changes, only the gains apply to features.
     """
 
     shift: float = 0.0
@@ -26,25 +30,30 @@ class Augmentation:
     noise: float = 0.0
     channel_dropout: float = 0.0
     polarity: float = 0.0
+    features: FeatureSet | None = None
+
+    def __post_init__(self) -> None:
+        if self.features and (self.shift or self.noise or self.channel_dropout or self.polarity):
+            raise InputError("With input.features, only augment.gain and augment.channel_gain can be used.")
+        if self.features and (self.gain or self.channel_gain) and set(self.features.names) & set(IRREGULAR_IN_GAIN):
+            raise InputError(f"Gains cannot be applied to these features: {', '.join(IRREGULAR_IN_GAIN)}.")
 
     def __call__(self, key: jax.Array, windows: jax.Array, neighbours: np.ndarray) -> jax.Array:
-        """Changes `windows` (batch, time, channel), given `neighbours` (axis, side, channel)."""
-        batch, _, channels = windows.shape
-        keys = jax.random.split(key, 6)
+        """Changes `windows` (batch, time, column), given `neighbours` (axis, side, channel)."""
+        batch, keys = len(windows), jax.random.split(key, 6)
         if self.shift:
             moves = jax.random.uniform(keys[0], (len(neighbours), batch, 1, 1), minval=-1) * self.shift
             for move, (before, after) in zip(moves, neighbours):
                 windows += abs(move) * (jnp.where(move < 0, windows[..., before], windows[..., after]) - windows)
         if self.noise:
-            level = self.noise * jnp.sqrt(jnp.mean(windows**2))
-            windows += level * jax.random.normal(keys[1], windows.shape)
-        gains = jnp.ones((batch, 1, channels))
-        if self.gain:
-            gains *= jnp.exp(self.gain * jax.random.normal(keys[2], (batch, 1, 1)))
-        if self.channel_gain:
-            gains *= jnp.exp(self.channel_gain * jax.random.normal(keys[3], gains.shape))
-        if self.channel_dropout:
-            gains *= jax.random.uniform(keys[4], gains.shape) >= self.channel_dropout
-        if self.polarity:
-            gains *= jnp.where(jax.random.uniform(keys[5], (batch, 1, 1)) < self.polarity, -1, 1)
-        return windows * gains
+            windows += self.noise * jnp.sqrt(jnp.mean(windows**2)) * jax.random.normal(keys[1], windows.shape)
+        if not (self.gain or self.channel_gain or self.channel_dropout or self.polarity):
+            return windows
+        each, shared = (batch, 1, neighbours.shape[-1]), (batch, 1, 1)
+        gains = jnp.exp(
+            self.gain * jax.random.normal(keys[2], shared) + self.channel_gain * jax.random.normal(keys[3], each)
+        )
+        if self.features:
+            return self.features.amplified(windows, gains)
+        gains *= jax.random.uniform(keys[4], each) >= self.channel_dropout
+        return windows * jnp.where(jax.random.uniform(keys[5], shared) < self.polarity, -gains, gains)

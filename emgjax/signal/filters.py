@@ -47,13 +47,13 @@ def butterworth(rate_hz: float, low_hz: float, high_hz: float, order: int, stop:
 class FilterState(NamedTuple):
     """What a filter carries from one chunk to the next."""
 
-    offset: jax.Array  # (channel,) the first sample
-    memory: jax.Array  # (order, channel)
+    offset: Any  # (channel,) the first sample
+    memory: Any  # (order, channel)
 
 
-def init_filter(sections: Sections, first: jax.Array) -> FilterState:
+def init_filter(sections: Sections, first: Any) -> FilterState:
     """The state of a filter that has seen `first` (channel,) for ever, so that an offset does not ring."""
-    return FilterState(first, jnp.zeros((2 * len(sections), len(first)), jnp.float32))
+    return FilterState(first, np.zeros((2 * len(sections), len(first)), np.float32))
 
 
 @functools.partial(jax.jit, static_argnums=0)

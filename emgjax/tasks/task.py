@@ -68,6 +68,10 @@ class Task(abc.ABC):
     def spell(self, decisions: np.ndarray) -> np.ndarray:
         """Decisions as a person reads them (example, column)."""
 
+    def headline(self, balance: float) -> str:
+        """The metric to choose by, given the `balance` of the loss."""
+        return "balanced_accuracy" if balance and self.HEADLINE == "accuracy" else self.HEADLINE
+
     def tuned(self, scores: np.ndarray, targets: np.ndarray) -> Self:
         """This task with the decision rule that does best on validation data."""
         return self

@@ -15,11 +15,12 @@ from emgjax.decoding.frontend import Frontend
 from emgjax.files import write_arrays, write_json
 from emgjax.models import Shapes, build_network
 from emgjax.models.network import count_parameters
+from emgjax.tasks import Actions
 from emgjax.training import devices
 from emgjax.training.examples import Examples, split_examples
 from emgjax.training.loop import Trained, Trainee, fit
 from emgjax.training.measure import shared_forward
-from emgjax.training.targets import make_task
+from emgjax.training.targets import angles_at, make_task
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Job:
         """Builds the pipeline, fitting each of its statistics on the training part alone."""
         first = dataset.recordings[0]
         task = make_task(config, dataset, split)
-        frontend = Frontend.from_config(config, dataset.rate_hz, len(first.channels))
+        frontend = Frontend.from_config(config, dataset.rate_hz, len(first.channels)).fitted(split.train)
         network = build_network(config, Shapes(dataset.layout, frontend.depth, frontend.columns, len(task.score_names)))
         seen = tuple(trial.digest[:16] for trial in split.train + split.validation)
         parts = frontend, dataset.layout, task, network, first.channels, first.unit
@@ -49,7 +50,8 @@ class Job:
     @property
     def trainee(self) -> Trainee:
         decoder, parts = self.decoder, (self.examples["train"], self.examples.get("validation"))
-        return Trainee(decoder.config, decoder.network, decoder.task, decoder.layout, *parts, self.folder)
+        features = decoder.frontend.feature_set if decoder.frontend.features else None
+        return Trainee(decoder.config, decoder.network, decoder.task, decoder.layout, *parts, self.folder, features)
 
     def finish(self, trained: Trained) -> dict[str, Any]:
         """Fixes the decision rule on validation data, scores the held-out parts, and writes the results."""
@@ -74,10 +76,18 @@ class Job:
             write_json(self.folder / "history.json", {**flags(decoder.caveats), **trained.history})
             for part in held_out:
                 kept = {name: getattr(self.examples[part], name) for name in ("targets", "trials", "samples")}
+                if isinstance(task, Actions):
+                    kept["angles"] = self._angles(task, part)
                 caveat = np.array(decoder.caveats, str)
                 write_arrays(self.folder / f"{part}.npz", {**kept, "scores": scores[part], "caveats": caveat})
             write_json(self.folder / "metrics.json", metrics)  # Last, since it marks the fold as finished.
         return metrics
+
+    def _angles(self, task: Actions, part: str) -> np.ndarray:
+        """The glove's angles at each window of a part (window, dof), to draw decisions against."""
+        examples, trials = self.examples[part], self.split.parts[part] or self.split.train
+        each = ((trials[i].recording, examples.samples[examples.trials == i]) for i in np.unique(examples.trials))
+        return np.concatenate([angles_at(task, recording, samples) for recording, samples in each])
 
 
 def run_jobs(jobs: Sequence[Job], checkpoints: Path | None = None) -> list[dict[str, Any]]:

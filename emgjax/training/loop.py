@@ -15,6 +15,7 @@ from emgjax.data.layout import Layout
 from emgjax.errors import TrainingError
 from emgjax.models.network import Arrays, Network, assemble, named_arrays
 from emgjax.signal.augment import Augmentation
+from emgjax.signal.features import FeatureSet
 from emgjax.tasks import Task
 from emgjax.training import devices
 from emgjax.training.checkpoints import restore_checkpoint, save_checkpoint
@@ -43,10 +44,11 @@ class Trainee:
     train: Examples
     validation: Examples | None = None
     folder: Path | None = None
+    features: FeatureSet | None = None
 
     @property
     def step(self) -> Step:
-        train, augmentation = self.config.train, Augmentation(**self.config.augment)
+        train, augmentation = self.config.train, Augmentation(**self.config.augment, features=self.features)
         inputs = nnx.graphdef(self.network), self.task.untuned, self.layout, self.train.depth, augmentation
         return Step(*inputs, train.optimizer, train.momentum, train.average_decay, train.precision)
 
@@ -64,8 +66,7 @@ class Trainee:
     @property
     def metric(self) -> str:
         """The validation metric that picks the best weights."""
-        balanced = self.config.task.balance and self.task.HEADLINE == "accuracy"
-        return "balanced_accuracy" if balanced else self.task.HEADLINE
+        return self.task.headline(self.config.task.balance)
 
     @property
     def signature(self) -> tuple[Any, ...]:

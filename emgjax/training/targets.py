@@ -1,17 +1,19 @@
 """What each window should be decoded as."""
 
+import functools
 import logging
 
 import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.data.recording import UNLABELLED, Dataset
+from emgjax.data.recording import UNLABELLED, Dataset, Recording
 from emgjax.data.splits import Split
 from emgjax.data.trials import Trial
 from emgjax.decoding.frontend import Frontend
 from emgjax.errors import InputError, choose
+from emgjax.signal import kinematics
 from emgjax.signal.windows import majority
-from emgjax.tasks import TASKS, MultiLabel, SingleLabel, Task
+from emgjax.tasks import TASKS, Actions, MultiLabel, SingleLabel, Task
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +21,12 @@ log = logging.getLogger(__name__)
 def make_task(config: ConfigDict, dataset: Dataset, split: Split) -> Task:
     """The task that a config asks for, with this data's classes or labels."""
     kind, loss = choose("task.name", config.task.name, TASKS), config.task.loss
+    if kind is Actions:
+        angles = np.concatenate([_angles(trial.recording)[_kinematic_rows(trial)] for trial in split.train])
+        names = _dofs(split.train[0].recording)
+        if still := [name for name, span in zip(names, np.ptp(angles, axis=0)) if not span]:
+            raise InputError(f"{still[0]} never moves in the training part, so it has no range to scale to 0-1.")
+        return Actions(names, loss, angle_range=(tuple(angles.min(0).tolist()), tuple(angles.max(0).tolist())))
     trained, present = classes_in(split.train), classes_in(split.trials)
     if len(trained) < 2:
         found = f"only the class {min(trained)!r}" if trained else "no labels"
@@ -36,6 +44,9 @@ def window_targets(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the windows that end at the samples `ends`, those that have a target, and their targets."""
     recording = trial.recording
+    if isinstance(task, Actions):
+        before, now = np.split(angles_at(task, recording, np.concatenate([ends - frontend.hop, ends])), 2)
+        return ends, kinematics.actions_from(before, now)
     codes = majority(recording.codes[trial.start : trial.stop], ends - trial.start, frontend.window)
     present, which = np.unique(codes[codes != UNLABELLED], return_inverse=True)
     names = [recording.classes[code] for code in present]
@@ -47,6 +58,38 @@ def window_targets(
         table = np.array([_label_row(dataset, task.names, name) for name in names], np.int8)
         return ends[codes != UNLABELLED], table.reshape(-1, len(task.names))[which]
     return ends[codes != UNLABELLED], np.array([task.names.index(name) for name in names], np.int32)[which]
+
+
+def angles_at(task: Actions, recording: Recording, samples: np.ndarray) -> np.ndarray:
+    """Smoothed joint angles (sample, dof) at some EMG samples, with the training data's range as 0-1."""
+    low, high = np.array(task.angle_range)
+    smooth = kinematics.sample_at(_smooth_angles(recording), recording.kinematics_rate_hz, samples / recording.rate_hz)
+    return (smooth - low) / (high - low)
+
+
+def _dofs(recording: Recording) -> tuple[str, ...]:
+    return recording.joints or kinematics.DOFS
+
+
+@functools.lru_cache(1)
+def _angles(recording: Recording) -> np.ndarray:
+    """Named joints are angles already. Columns without names are a CyberGlove's sensors."""
+    if recording.kinematics is None:
+        raise InputError(f"{recording.source} has no glove or joint angles, which digit actions are made from.")
+    missing_s = len(recording) / recording.rate_hz - len(recording.kinematics) / recording.kinematics_rate_hz
+    if abs(missing_s) > 1 or not np.isfinite(recording.kinematics).all():
+        raise InputError(f"{recording.source}: the kinematics must be finite, and last as long as the EMG.")
+    return recording.kinematics if recording.joints else kinematics.glove_angles(recording.kinematics)
+
+
+@functools.lru_cache(1)
+def _smooth_angles(recording: Recording) -> np.ndarray:
+    return kinematics.zero_phase(_angles(recording), recording.kinematics_rate_hz, cutoff_hz=1, order=1)
+
+
+def _kinematic_rows(trial: Trial) -> slice:
+    ratio = trial.recording.kinematics_rate_hz / trial.recording.rate_hz
+    return slice(round(trial.start * ratio), round(trial.stop * ratio))
 
 
 def classes_in(trials: tuple[Trial, ...]) -> set[str]:

@@ -1,6 +1,6 @@
 """The datasets that `data.name` can name."""
 
-from emgjax.data.datasets import capgmyo, flexemg, kanoga, malesevic
+from emgjax.data.datasets import biopatrec, capgmyo, flexemg, kanoga, malesevic, ninapro, unibo
 from emgjax.data.datasets.source import Source
 
 SOURCES: dict[str, Source] = {
@@ -8,4 +8,7 @@ SOURCES: dict[str, Source] = {
     "kanoga": kanoga.SOURCE,
     "capgmyo": capgmyo.SOURCE,
     "malesevic": malesevic.SOURCE,
+    "unibo": unibo.SOURCE,
+    "biopatrec": biopatrec.SOURCE,
+    **ninapro.SOURCES,
 }

@@ -1,0 +1,51 @@
+"""Features of 16 channels at 2 kHz, 128 ms every 50 ms, beside LibEMG."""
+
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks import libemg_peer
+from benchmarks.timing import Result, Row, isolated, measure
+
+# Where the definitions agree.
+SAME = {name: name.upper() for name in ("mav", "zc", "ssc", "wl", "wamp", "rms", "var", "dasdv", "ar")}
+SAME |= {"iemg": "IAV", "kurtosis": "KURT", "skewness": "SKEW"}
+SETS = {
+    "MAV, ZC, SSC, WL": (("mav", "zc", "ssc", "wl"), ["MAV", "ZC", "SSC", "WL"]),
+    "TD-PSD": (("tdpsd",), ["M0", "M2", "M4", "SPARSI", "IRF", "WLF"]),
+    "the seven features": (
+        ("wamp", "logvar", "hjorth", "kurtosis", "ar", "wl", "skewness"),
+        ["WAMP", "VAR", "ACT", "MOB", "COMP", "KURT", "AR", "WL", "SKEW"],
+    ),
+}
+
+
+def ours(names: tuple[str, ...], hop: int = 100) -> Result:
+    from emgjax.signal.features import FeatureSet
+
+    extract, samples = FeatureSet(names, 256, hop, 2000), libemg_peer.signal()
+    return measure(lambda: np.asarray(extract(samples, np.ones(16, np.float32))), repeats=9)
+
+
+def disagreement() -> dict[str, float]:
+    """Each feature's largest difference from LibEMG, as a share of its largest value."""
+    from emgjax.signal.features import FeatureSet
+
+    with tempfile.TemporaryDirectory() as folder:
+        isolated("libemg_peer:save_features", list(SAME.values()), f"{folder}/f.npz", python=libemg_peer.python())
+        theirs = dict(np.load(f"{folder}/f.npz"))
+    differences = {}
+    for name, other in SAME.items():
+        rows = np.asarray(FeatureSet((name,), 256, 100, 2000)(libemg_peer.signal(2), np.ones(16, np.float32)))
+        by_channel = rows.reshape(len(rows), -1, 16).swapaxes(1, 2).reshape(rows.shape)
+        differences[name] = float(abs(by_channel - theirs[other]).max() / abs(theirs[other]).max())
+    return differences
+
+
+def rows() -> Iterator[Row]:
+    worst = max(disagreement().values())
+    for work, (names, theirs) in SETS.items():
+        peer = isolated("libemg_peer:features", theirs, python=libemg_peer.python())
+        note = f"{isolated('features:ours', names, 10).peak_mb:.0f} MB with ten times the windows"
+        yield Row(work, isolated("features:ours", names), "LibEMG", peer, f"{note}; values agree to {worst:.0e}")

@@ -1,0 +1,66 @@
+"""Classical models, and the ranges in which their settings are searched."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import linalg, special
+from scipy.stats import loguniform, randint, uniform
+from sklearn import discriminant_analysis, dummy, ensemble, linear_model, naive_bayes, neighbors, svm, tree
+from sklearn.base import BaseEstimator, ClassifierMixin
+
+
+class RegularisedDiscriminantAnalysis(ClassifierMixin, BaseEstimator):
+    """RDA (Friedman 1989), which scikit-learn lacks.
+
+    `pooling` blends each class's covariance with the pooled one, from QDA at 0 to LDA at 1, and
+    `shrinkage` blends the result with a multiple of the identity.
+    """
+
+    def __init__(self, pooling: float = 0.5, shrinkage: float = 0.01):
+        self.pooling, self.shrinkage = pooling, shrinkage
+
+    def fit(self, x: np.ndarray, y: np.ndarray) -> Self:
+        self.classes_, counts = np.unique(y, return_counts=True)
+        self.priors_, self.means_ = counts / len(y), [x[y == each].mean(0) for each in self.classes_]
+        own = np.array([np.atleast_2d(np.cov(x[y == each].T, bias=True)) for each in self.classes_])
+        blended = (1 - self.pooling) * own + self.pooling * np.tensordot(self.priors_, own, 1)
+        spheres = [np.trace(each) / len(each) * np.eye(len(each)) for each in blended]
+        self.factors_ = np.linalg.cholesky((1 - self.shrinkage) * blended + self.shrinkage * np.array(spheres))
+        return self
+
+    def predict_proba(self, x: np.ndarray) -> np.ndarray:
+        costs = [
+            (linalg.solve_triangular(factor, (x - mean).T, lower=True) ** 2).sum(0) / 2
+            + np.log(factor.diagonal()).sum()
+            for mean, factor in zip(self.means_, self.factors_)
+        ]
+        return special.softmax(np.log(self.priors_) - np.transpose(costs), axis=1)
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return self.classes_[self.predict_proba(x).argmax(1)]
+
+
+class Classical(NamedTuple):
+    """An estimator, the settings to search, and the principal components it gets (0 for all features)."""
+
+    estimator: Any
+    search: dict[str, Any]
+    components: int = 0
+
+
+_TREES = {"min_samples_leaf": randint(1, 20)}
+_WEIGHTS = {"C": loguniform(1e-3, 10), "class_weight": [None, "balanced"]}
+MODELS = {
+    "lda": Classical(discriminant_analysis.LinearDiscriminantAnalysis("lsqr", shrinkage=1e-4), {}),
+    "qda": Classical(discriminant_analysis.QuadraticDiscriminantAnalysis(solver="eigen", shrinkage=1e-3, tol=0), {}),
+    "rda": Classical(RegularisedDiscriminantAnalysis(), {"pooling": uniform(0, 1), "shrinkage": loguniform(1e-4, 0.5)}),
+    "naive_bayes": Classical(naive_bayes.GaussianNB(), {}),
+    "knn": Classical(neighbors.KNeighborsClassifier(), {"n_neighbors": randint(1, 30)}, components=50),
+    "logistic": Classical(linear_model.LogisticRegression(max_iter=300), _WEIGHTS, components=50),
+    "svm": Classical(svm.LinearSVC(), _WEIGHTS),
+    "tree": Classical(tree.DecisionTreeClassifier(), _TREES),
+    "forest": Classical(ensemble.RandomForestClassifier(50, n_jobs=-1), _TREES),
+    "extra_trees": Classical(ensemble.ExtraTreesClassifier(50, n_jobs=-1), _TREES),
+    "dummy_commonest": Classical(dummy.DummyClassifier(strategy="most_frequent"), {}),
+    "dummy_random": Classical(dummy.DummyClassifier(strategy="stratified"), {}),
+}

@@ -1,0 +1,68 @@
+"""A fold's windows as the tables of features that scikit-learn takes."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.dummy import DummyClassifier
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.preprocessing import StandardScaler
+
+from emgjax.data.recording import Dataset
+from emgjax.data.splits import Split
+from emgjax.decoding.decoder import Decoder
+from emgjax.errors import InputError
+from emgjax.models.dense import context_bins
+from emgjax.tasks import Task
+from emgjax.training.examples import split_examples
+
+
+@dataclasses.dataclass(frozen=True)
+class Tables:
+    """Standardised features `x` (window, column) and targets `y` (window, output), by part."""
+
+    task: Task
+    metric: str
+    x: dict[str, np.ndarray]
+    y: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, decoder: Decoder, dataset: Dataset, split: Split, features: Sequence[str], context: int = 1) -> Self:
+        """These features, on the decoder's filter and windows."""
+        frontend = dataclasses.replace(decoder.frontend, features=tuple(features), context=context)
+        examples = split_examples(dataclasses.replace(decoder, frontend=frontend), dataset, split)
+        if "validation" not in examples:
+            raise InputError("Classical models are tuned on validation data, and this split has none.")
+        x = {part: (context_bins(context) @ each.gather()).reshape(len(each), -1) for part, each in examples.items()}
+        scaler = StandardScaler().fit(x["train"].astype(float))
+        y = {part: each.targets.reshape(len(each), -1) for part, each in examples.items()}
+        x = {part: scaler.transform(table.astype(float)) for part, table in x.items()}
+        return cls(decoder.task, decoder.task.headline(decoder.config.task.balance), x, y)
+
+    def metrics(self, part: str, decisions: np.ndarray) -> dict[str, float]:
+        """The metrics of `decisions` (window, output)."""
+        if self.task.KIND == "single_label":
+            return self.task.metrics(self.y[part][:, 0], decisions[:, 0])
+        return self.task.metrics(self.y[part], decisions)
+
+    def judge(self, decisions: dict[str, np.ndarray]) -> float:
+        """What every choice between models goes by: the headline metric on validation data."""
+        return self.metrics("validation", decisions["validation"])[self.metric]
+
+    def independent(self, estimator: Any, parts: Sequence[str] = ("validation", "test")) -> dict[str, np.ndarray]:
+        """The decisions of one copy of `estimator` for each output."""
+        models = [fit_copy(estimator, self.x["train"], y, seed) for seed, y in enumerate(self.y["train"].T)]
+        return {part: np.stack([model.predict(self.x[part]) for model in models], 1) for part in parts}
+
+
+def fit_copy(estimator: Any, x: np.ndarray, y: np.ndarray, seed: int = 0) -> Any:
+    """A fitted, seeded copy. An output that never varies needs no model."""
+    model = clone(estimator) if np.ptp(y) else DummyClassifier()
+    if "random_state" in model.get_params():
+        model.set_params(random_state=seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # A poor setting loses the search anyway.
+        return model.fit(x, y)

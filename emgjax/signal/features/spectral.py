@@ -1,0 +1,52 @@
+"""Features of the spectrum. Each takes one window (time, channel)."""
+
+import jax
+import jax.numpy as jnp
+
+from emgjax.signal.features.time_domain import centred, difference, ratio
+
+_EPSILON = 2.0**-52  # Khushaba's code adds MATLAB's eps.
+_LEAST = 1e-10  # Keeps the logarithms of a flat window finite.
+
+
+def mean_frequency(x: jax.Array, rate_hz: float) -> jax.Array:
+    """The centroid of the periodogram, in Hz (channel,)."""
+    power = _periodogram(x)
+    return ratio((jnp.arange(len(power))[:, None] * power).sum(0), power.sum(0)) * rate_hz / len(x)
+
+
+def median_frequency(x: jax.Array, rate_hz: float) -> jax.Array:
+    """The lowest frequency by which half the power is reached, in Hz (channel,)."""
+    total = jnp.cumsum(_periodogram(x), axis=0)
+    return (total < total[-1:] / 2).sum(0) * (rate_hz / len(x))
+
+
+def td_psd(x: jax.Array) -> jax.Array:
+    """Khushaba's six time-domain descriptors of the spectrum (6, channel). They depend on the signal's unit."""
+    return _agreement(_descriptors(x, 1), _descriptors(jnp.log(x * x + _EPSILON), 1))
+
+
+def fused_tdd(previous: jax.Array, x: jax.Array) -> jax.Array:
+    """The descriptors on second and fourth differences, multiplied over two successive windows (6, channel)."""
+    before, now = (
+        _agreement(_descriptors(s, 2), _descriptors(jnp.log(s * s + _EPSILON) ** 2, 2)) for s in (previous, x)
+    )
+    return before * now
+
+
+def _periodogram(x: jax.Array) -> jax.Array:
+    return abs(jnp.fft.rfft(centred(x), axis=0)) ** 2
+
+
+def _descriptors(s: jax.Array, order: int) -> jax.Array:
+    first = difference(s) if order == 1 else difference(difference(s))
+    second = difference(first) if order == 1 else difference(difference(first))
+    energies = (s * s).sum(0), (first * first).sum(0) / (len(s) - 1), (second * second).sum(0) / (len(s) - 1)
+    m0, m2, m4 = (10 * energy**0.05 for energy in energies)
+    sparseness, irregularity = ratio(m0, jnp.sqrt(abs((m0 - m2) * (m0 - m4)))), ratio(m2, jnp.sqrt(m0 * m4))
+    values = jnp.stack([m0, m0 - m2, m0 - m4, sparseness, irregularity, ratio(abs(first).sum(0), abs(second).sum(0))])
+    return jnp.log(jnp.maximum(abs(values), _LEAST))
+
+
+def _agreement(a: jax.Array, b: jax.Array) -> jax.Array:
+    return ratio(-2 * a * b, a * a + b * b)
