@@ -42,6 +42,13 @@ def fit(
         The contents of `metrics.json`.
     """
     config = resolve(config, overrides) if isinstance(config, ConfigDict) else load_config(Path(config), overrides)
+    if config.task.name == "placement":
+        from emgjax.analysis.placement.study import train_placement
+        from emgjax.report.placement import write_placement_report
+
+        metrics = train_placement(config, Path(workdir), None if recordings is None else list(recordings))
+        write_placement_report(Path(workdir))
+        return metrics
     dataset = None if recordings is None else assemble_dataset(recordings, config)
     metrics = train_run(config, Path(workdir), dataset)
     if devices.is_writer():

@@ -54,7 +54,7 @@ def test_contract(kind, tmp_path):
     (first, gradients), (again, _), (other, _) = (train(params, jax.random.key(seed)) for seed in (0, 0, 1))
     assert all(np.isfinite(gradient).all() and abs(gradient).max() > 0 for gradient in gradients.values())
     assert first == again
-    assert (first == other) == (kind == "shallow")  # It alone has no dropout.
+    assert (first == other) == (kind in ("shallow", "plain"))  # These have no dropout.
 
     decoder.save(tmp_path)
     samples = toy_recordings()[0].samples

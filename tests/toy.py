@@ -23,6 +23,7 @@ KINDS = {
         "input__scale": "standard",
         "input__context_windows": 5,
     },
+    "plain": {"model__name": "plain"},
     "per_label": {"task__name": "multi_label", "model__per_label": True},
 }
 LOUD = {"a": 1, "b": 6, "c": 8}

@@ -2,6 +2,7 @@
 
 import functools
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -51,8 +52,8 @@ def pixel_contribution(
     together, arrays = min(_ROWS // batch, decoder.frontend.channels), devices.replicate(arrays)
     while True:
         inputs = jax.ShapeDtypeStruct((count, batch, windows.depth, windows.frames.shape[1]), np.float32)
-        program = _program(*static, together).lower(arrays, inputs).compile()
-        excess = (program.memory_analysis().temp_size_in_bytes + 4 * inputs.size / count) / (memory_mb * 2**20)
+        memory: Any = _program(*static, together).lower(arrays, inputs).compile().memory_analysis()
+        excess = (memory.temp_size_in_bytes + 4 * inputs.size / count) / (memory_mb * 2**20)
         if excess <= 1:
             break
         if batch == together == 1:

@@ -10,7 +10,7 @@ from importlib import metadata
 
 from emgjax.errors import InputError, TrainingError
 
-COMMANDS = ("train", "evaluate", "predict", "explain", "compare", "sweep")
+COMMANDS = ("train", "evaluate", "predict", "explain", "compare", "placement", "sweep")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

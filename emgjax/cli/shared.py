@@ -26,6 +26,9 @@ def print_scores(metrics: dict[str, Any]) -> None:
         if metrics.get(part):
             print(f"{part}{caveats}: {metrics['split'][part]}")
             print("  " + "  ".join(f"{name} {value:.4f}" for name, value in metrics[part].items()))
+    if "spread" in metrics:
+        spreads = "  ".join(f"{name} {value:.4f}" for name, value in metrics["spread"].items())
+        print(f"standard deviation over {metrics['repeats']} repeats:\n  {spreads}")
 
 
 def require_other_file(output: Path, *inputs: Path) -> None:

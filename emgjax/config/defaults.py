@@ -52,6 +52,7 @@ def default_config() -> ConfigDict:
             per_label=False,
         ),
         task=_section(name="single_label", loss="cross_entropy", balance=0.0, known_sets=False),
+        placement=_section(method="joint", raw=True, claim_prior=0.8, repeats=10),
         train=_section(
             steps=1000,
             epochs=0.0,

@@ -47,6 +47,8 @@ PRESETS: dict[str, Mapping[str, Any]] = {
     "ninapro_db2": _SIX_REPETITIONS,
     "ninapro_db5": {**_NO_FILTER, **_SIX_REPETITIONS},
     "ninapro_db8": {**_NO_FILTER, **_split("day", "1", "2", "3"), "filter.low_hz": 10, "filter.high_hz": 500},
+    "lower_limb": {},
+    "simulated_placement": {"data.rate_hz": 1000},
     "kanoga": {
         **_NO_FILTER,
         **_split("day", "1-10", "1-10", "1-10"),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.data import movements, simulator
+from emgjax.data import movements, placement_simulator, simulator
 from emgjax.data.datasets import SOURCES, Source, folder
 from emgjax.data.disk import DiskArray
 from emgjax.data.layout import Layout
@@ -16,6 +16,8 @@ from emgjax.data.recording import TAGS, Dataset, Recording, natural_order
 from emgjax.data.splits import PARTS, matches, selects
 from emgjax.errors import InputError, choose
 
+# Each with the subjects that `all` stands for.
+_SIMULATORS = {"simulated": (simulator.simulate, "1"), "simulated_placement": (placement_simulator.simulate, "1-8")}
 _SIMULATED = Source(
     "*",
     folder.read,
@@ -26,13 +28,24 @@ _SIMULATED = Source(
 
 def source_of(data: ConfigDict) -> Source:
     """The files that the `data` section of a config describes."""
-    return choose("data.name", data.name, {**SOURCES, "simulated": _SIMULATED, "folder": Source("*", folder.read)})
+    return choose(
+        "data.name",
+        data.name,
+        {**SOURCES, "simulated": _SIMULATED, "simulated_placement": _SIMULATED, "folder": Source("*", folder.read)},
+    )
 
 
 def load_dataset(config: ConfigDict) -> Dataset:
     """Reads, or simulates, the recordings that the config's split could use."""
-    recordings = _simulate(config) if config.data.name == "simulated" else _read_folder(config)
-    return assemble_dataset(recordings, config)
+    return assemble_dataset(load_recordings(config), config)
+
+
+def load_recordings(config: ConfigDict) -> Iterator[Recording]:
+    return _simulate(config) if is_simulated(config) else _read_folder(config)
+
+
+def is_simulated(config: ConfigDict) -> bool:
+    return config.data.name in _SIMULATORS
 
 
 def read_file(path: Path, data: ConfigDict) -> Recording:
@@ -75,14 +88,15 @@ def assemble_dataset(recordings: Iterable[Recording], config: ConfigDict) -> Dat
     }
     labels = tuple(dict.fromkeys([*source.labels, *(label for names in label_sets.values() for label in names)]))
     layout = kept[0].layout or Layout.parse("", len(kept[0].channels))
-    return Dataset(tuple(kept), layout, label_sets, labels, simulated=data.name == "simulated")
+    return Dataset(tuple(kept), layout, label_sets, labels, is_simulated(config))
 
 
 def _simulate(config: ConfigDict) -> Iterator[Recording]:
-    wanted = "1" if config.data.subjects == "all" else config.data.subjects
+    simulate, everyone = _SIMULATORS[config.data.name]
+    wanted = everyone if config.data.subjects == "all" else config.data.subjects
     for subject in range(1, 101):
         if selects(wanted, str(subject)):
-            recordings = simulator.simulate(config.simulator, subject)
+            recordings = simulate(config.simulator, subject)
             yield from (each for each in recordings if _usable({"repetition": str(each.repetition)}, config))
 
 

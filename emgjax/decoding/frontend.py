@@ -116,7 +116,7 @@ class Frontend:
     def silence(self) -> Any:
         """The frame (column,) of a signal that is 0 throughout."""
         zeros = np.zeros((self.span, self.channels), np.float32)
-        return self.feature_set(zeros, np.float32(self.reference))[0] if self.features else zeros[0]
+        return self.feature_set(zeros, np.array(self.reference, np.float32))[0] if self.features else zeros[0]
 
     def touches(self) -> np.ndarray:
         """Which columns depend on each channel (channel, column)."""
@@ -132,7 +132,7 @@ class Frontend:
             yield from self.filtered(recording)
             return
         held, skip = np.zeros((0, self.channels), np.float32), 0
-        size, reference = (_ROWS - 1) * self.hop + self.span, np.float32(self.reference)
+        size, reference = (_ROWS - 1) * self.hop + self.span, np.array(self.reference, np.float32)
         for chunk in self.filtered(recording):
             held, rows = np.concatenate([held, chunk]), [np.zeros((0, self.columns), np.float32)]
             count = max((len(held) - skip - self.span) // self.hop + 1, 0)

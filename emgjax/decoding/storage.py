@@ -40,6 +40,8 @@ def save(run: Path, parts: dict[str, Any]) -> None:
 def load(run: Path) -> dict[str, Any]:
     """The fields that `save` wrote."""
     path = run / "decoder" / "decoder.json"
+    if (run / "placement").is_dir():
+        raise InputError(f"{run} is a placement run, which has no decoder. Use it with `emgjax placement`.")
     if not path.is_file():
         problem = "holds no trained decoder" if run.is_dir() else "is not a folder"
         raise InputError(f"{run} {problem}. Give the --workdir of a finished run.")

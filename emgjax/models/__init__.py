@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 from emgjax.data.layout import Layout
 from emgjax.errors import InputError, choose
 from emgjax.models.convnets import ConvNet, ShallowNet
-from emgjax.models.dense import DenseNet
+from emgjax.models.dense import DenseNet, PlainNet
 from emgjax.models.inputs import Scale
 from emgjax.models.network import Network
 from emgjax.models.per_label import PerLabel
@@ -39,17 +39,22 @@ def _dense(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> Dense
     return DenseNet(rng, shapes.depth, shapes.columns, shapes.outputs, model.widths, model.dropout)
 
 
+def _plain(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> PlainNet:
+    return PlainNet(rng, shapes.depth * shapes.columns, shapes.outputs, model.widths)
+
+
 BODIES: dict[str, Callable[[np.random.Generator, Shapes, ConfigDict], Any]] = {
     "convnet": _convnet,
     "shallow": _shallow,
     "dense": _dense,
+    "plain": _plain,
 }
 
 
 def build_network(config: ConfigDict, shapes: Shapes) -> Network:
     """A network with fresh weights, which depend on `config.seed` alone."""
     build = choose("model.name", config.model.name, BODIES)
-    if config.input.features and build is not _dense:
+    if config.input.features and build not in (_dense, _plain):
         raise InputError(f"The {config.model.name} network takes samples. For input.features, set model.name=dense.")
     rng = np.random.default_rng(config.seed)
     if config.model.per_label:

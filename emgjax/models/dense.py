@@ -1,16 +1,19 @@
-"""The dense network of Mukhopadhyay and Samui (2020), which is also the trunk of the action decoder."""
+"""Dense networks, for features."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
 
-from emgjax.models.layers import DenseStack
+from emgjax.models.layers import Dense, DenseStack
 from emgjax.models.mode import Mode
 
 
 class DenseNet(nnx.Module):
-    """Dense, batch norm, ReLU and dropout at each width, on a row of features and its context."""
+    """Dense, batch norm, ReLU and dropout at each width, on a row of features and its context.
+
+    This is the network of Mukhopadhyay and Samui (2020), and the trunk of the action decoder.
+    """
 
     def __init__(
         self, rng: np.random.Generator, depth: int, columns: int, outputs: int, widths: tuple[int, ...], dropout: float
@@ -32,3 +35,16 @@ def context_bins(depth: int) -> np.ndarray:
     bins = np.repeat(np.arange(len(widths)), widths)[:depth][::-1]
     members = bins == np.arange(bins[0] + 1)[:, None]
     return (members / members.sum(1, keepdims=True)).astype(np.float32)
+
+
+class PlainNet(nnx.Module):
+    """Dense layers and ReLUs alone, as in Cappellari et al. (2018)."""
+
+    def __init__(self, rng: np.random.Generator, inputs: int, outputs: int, widths: tuple[int, ...]):
+        self.layers = nnx.List([Dense(rng, *pair, bias=True) for pair in zip((inputs, *widths), (*widths, outputs))])
+
+    def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
+        x = self.layers[0](windows.reshape(len(windows), -1), mode)
+        for layer in self.layers[1:]:
+            x = layer(jax.nn.relu(x), mode)
+        return x

@@ -9,7 +9,7 @@ from emgjax.errors import require_one_of
 from emgjax.models.layers import filled
 from emgjax.signal.images import rescale_frames
 
-SCALES = ("frame", "amplitude", "rectified", "standard")
+SCALES = ("frame", "amplitude", "rectified", "standard", "none")
 
 
 class Scale(nnx.Module):
@@ -31,7 +31,7 @@ class Scale(nnx.Module):
             centre, spread = rows.mean(0, dtype=np.float64), rows.std(0, dtype=np.float64)
             self.centre[...] = jax.device_put(centre.astype(np.float32))
             self.spread[...] = jax.device_put(np.where(spread > 1e-6 * abs(centre), spread, 1).astype(np.float32))
-        else:
+        elif self.kind != "none":
             self.spread[...] = filled(rows.shape[1], np.sqrt(np.mean(np.square(rows), dtype=np.float64)) or 1)
 
     def __call__(self, windows: jax.Array, values: jax.Array | None = None) -> jax.Array:

@@ -22,7 +22,7 @@ class PerLabel(nnx.Module):
 
         def run(state: nnx.State, label: jax.Array) -> tuple[jax.Array, nnx.State]:
             network = nnx.merge(graph, state, copy=True)
-            return network(windows, mode.fork(label))[:, 0], nnx.state(network, nnx.BatchStat)  # type: ignore[operator]
+            return network(windows, mode.fork(label))[:, 0], nnx.state(network, nnx.BatchStat)
 
         logits, statistics = jax.vmap(run)(states, jnp.arange(self.count))
         if mode.batch_statistics:

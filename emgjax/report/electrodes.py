@@ -21,18 +21,18 @@ def electrode_maps(title: str, layout: Layout, maps: Mapping[str, np.ndarray]) -
     down, width = -(-len(maps) // across), 3.0 if len(maps) == 1 else 9.5 / max(across, 4 if aspect <= 1 else 6)
     size = max(width * across + 1, 4.5), (width * aspect + 0.35) * down + 0.5
     figure, panels = figures.canvas(title, *size, down, across)
-    colours = {"vmin": 0, "vmax": max(values.max() for values in maps.values()) or 1, "cmap": "viridis"}
+    top = max(values.max() for values in maps.values()) or 1
     for axes, (name, values) in zip(panels, maps.items()):
         angle = 2 * np.pi * (np.arange(columns + 1) - 0.5) / columns
         x, y = np.meshgrid(np.arange(columns + 1.0), -np.arange(rows + 1.0))
         if layout.wraps:
             x, y = (1.5 - y) * np.sin(angle), (1.5 - y) * np.cos(angle)
-        drawn = axes.pcolormesh(x, y, layout.arrange(values), **colours)
+        drawn = axes.pcolormesh(x, y, layout.arrange(values), vmin=0, vmax=top)
         for seam in layout.seams:
             axes.axhline(-seam, color="white", linewidth=3)
         for row, column in np.argwhere(layout.cells >= 0) if len(maps) == 1 and layout.channels <= 256 else ():
             centre = (edges[row : row + 2, column : column + 2].mean() for edges in (x, y))
-            shade = "black" if values[layout.cells[row, column]] > 0.6 * colours["vmax"] else "white"
+            shade = "black" if values[layout.cells[row, column]] > 0.6 * top else "white"
             axes.text(*centre, layout.cells[row, column], ha="center", va="center", color=shade, fontsize=7)
         axes.set_title(figures.literal(name), fontsize=8)
         axes.set_aspect("equal")

@@ -32,7 +32,8 @@ def write_report(folder: Path) -> Path:
     """Writes `report.html`, and returns its path."""
     decoder, folds = Decoder.load(folder), fold_folders(folder)
     page, summary = open_report(folder)
-    _scores(page, summary)
+    add_scores(page, summary)
+    page.text(f"{summary['parameters']:,} parameters, trained on: {summary['split']['train']}.")
     _training(page, folds, summary, decoder)
     parts = [
         (Decoder.load(fold) if fold != folder else decoder, fold) for fold in folds if (fold / "test.npz").exists()
@@ -80,7 +81,7 @@ def close_report(page: Page, folder: Path) -> Path:
     return folder / "report.html"
 
 
-def _scores(page: Page, summary: dict[str, Any]) -> None:
+def add_scores(page: Page, summary: dict[str, Any]) -> None:
     page.heading("Scores")
     parts = [(part, summary[part], summary["split"][part]) for part in ("test", "validation") if summary[part]]
     parts += [(f"test, {name}", fold["test"], fold["split"]["test"]) for name, fold in summary.get("folds", {}).items()]
@@ -89,7 +90,6 @@ def _scores(page: Page, summary: dict[str, Any]) -> None:
             ["part", *parts[0][1], "split"],
             [[name, *scores.values(), split] for name, scores, split in parts],
         )
-    page.text(f"{summary['parameters']:,} parameters, trained on: {summary['split']['train']}.")
 
 
 def _training(page: Page, folds: list[Path], summary: dict[str, Any], decoder: Decoder) -> None:

@@ -28,6 +28,7 @@ def reopen(
     overrides = overrides or {}
     if fixed := [name for name in overrides if not name.startswith(("data.", "split.", "simulator."))]:
         raise InputError(f"{fixed[0]} was fixed by training. Only data and split fields can change now.")
+    Decoder.load(folder)  # Before reading any data, in case the run is not finished.
     run = Run.plan(resolve(read_config(folder), overrides), folder, dataset)
     splits = {split.name: split for split in run.folds.values()}
     for fold in fold_folders(folder):

@@ -1,6 +1,6 @@
 """The datasets that `data.name` can name."""
 
-from emgjax.data.datasets import biopatrec, capgmyo, flexemg, kanoga, malesevic, ninapro, unibo
+from emgjax.data.datasets import biopatrec, capgmyo, flexemg, kanoga, lower_limb, malesevic, ninapro, unibo
 from emgjax.data.datasets.source import Source
 
 SOURCES: dict[str, Source] = {
@@ -10,5 +10,6 @@ SOURCES: dict[str, Source] = {
     "malesevic": malesevic.SOURCE,
     "unibo": unibo.SOURCE,
     "biopatrec": biopatrec.SOURCE,
+    "lower_limb": lower_limb.SOURCE,
     **ninapro.SOURCES,
 }

@@ -1,0 +1,1 @@
+"""Sensor placement: which electrodes are mislabelled, and what they really record."""

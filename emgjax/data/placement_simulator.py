@@ -1,0 +1,75 @@
+"""A simulated study like that of Cappellari et al. (2018): 21 forearm muscles, 16 a subject, and 23 joints."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from emgjax.data.recording import Recording
+
+# Each muscle's pull on each way of moving: + flexes or pronates, and - extends or supinates.
+_WAYS = ("thumb", "index", "middle", "ring", "little", "wrist", "forearm")
+_PULLS = {
+    "FPL": {"thumb": 1},
+    "APL": {"thumb": -0.6, "wrist": 0.3},
+    "ED2": {"index": -1, "middle": -0.3, "wrist": -0.3},
+    "ED3": {"middle": -1, "index": -0.3, "ring": -0.4, "wrist": -0.3},
+    "ED4": {"ring": -1, "middle": -0.4, "little": -0.4, "wrist": -0.3},
+    "ED5": {"little": -1, "ring": -0.5, "wrist": -0.3},
+    "EIND": {"index": -1, "wrist": -0.1},
+    "ED_M": {"little": -1, "wrist": -0.1},
+    "EPL": {"thumb": -1, "wrist": -0.1},
+    "ECR_LO": {"wrist": -1, "index": 0.2, "forearm": 0.2},
+    "ECU": {"wrist": -1, "little": 0.2, "thumb": -0.2},
+    "FDS2": {"index": 1, "wrist": 0.35},
+    "FDP2": {"index": 1, "middle": 0.3, "wrist": 0.1},
+    "FDS3": {"middle": 1, "wrist": 0.35},
+    "FDP3": {"middle": 1, "ring": 0.4, "wrist": 0.1},
+    "FDS4": {"ring": 1, "wrist": 0.35},
+    "FDP4": {"ring": 1, "little": 0.6, "wrist": 0.1},
+    "FCR": {"wrist": 1, "forearm": 0.3},
+    "FCU": {"wrist": 1, "little": -0.2},
+    "SUP": {"forearm": -1},
+    "PTER": {"forearm": 1},
+}
+MUSCLES = tuple(_PULLS)
+_JOINT_WAYS = np.repeat(np.arange(len(_WAYS)), [4, 4, 4, 4, 4, 2, 1])
+JOINTS = tuple(f"{_WAYS[way]}_{i - list(_JOINT_WAYS).index(way) + 1}" for i, way in enumerate(_JOINT_WAYS))
+_POSTURES = {"neutral": (0, 0), "flexed": (1, 0), "extended": (-1, 0), "pronated": (0, 1)}
+RATE_HZ, KINEMATICS_RATE_HZ = 1000, 100.2
+_CYCLES, _STILL_S = 3, 0.5
+
+
+def simulate(config: ConfigDict, subject: int) -> Iterator[Recording]:
+    """One trial of each of 56 movements: seven ways of moving, in four postures, at two speeds."""
+    rng = np.random.default_rng([config.seed, subject])
+    implanted = np.sort(rng.choice(len(MUSCLES), 16, replace=False))
+    pulls = np.array([[pull.get(way, 0) for way in _WAYS] for pull in _PULLS.values()])
+    pulls = pulls * rng.lognormal(0, 0.3, pulls.shape) + rng.normal(0, 0.1, pulls.shape)
+    pickup = (np.eye(len(MUSCLES)) + 0.03 * rng.exponential(size=(len(MUSCLES),) * 2))[implanted]
+    gains = 0.2 * rng.lognormal(0, 0.5, len(implanted))
+    movements = itertools.product((1, 2), _POSTURES.items(), enumerate(_WAYS))
+    for period_s, (posture, held), (way, name) in itertools.islice(movements, config.movements):
+        duration = _CYCLES * period_s + 2 * _STILL_S
+        phase, joint_phase = (
+            2 * np.pi * ((np.arange(round(duration * rate)) / rate - _STILL_S) / period_s).clip(0, _CYCLES)
+            for rate in (RATE_HZ, KINEMATICS_RATE_HZ)
+        )
+        effort = pulls * rng.lognormal(0, 0.25, pulls.shape)
+        drive = np.outer(np.sin(phase), effort[:, way]).clip(0) + 0.2 * (effort[:, -2:] @ held).clip(0)
+        emg = gains * (drive @ pickup.T + 0.08) * rng.standard_normal((len(phase), len(implanted)))
+        coupling = np.where(way == _JOINT_WAYS, 1, 0.1 * rng.random(len(JOINTS)))
+        angles = 30 * np.outer(1 - np.cos(joint_phase), coupling) + rng.normal(0, 0.5, (len(joint_phase), len(JOINTS)))
+        yield Recording(
+            emg,
+            RATE_HZ,
+            f"{name}_{posture}_{period_s}s",
+            subject=str(subject),
+            channels=tuple(MUSCLES[i] for i in implanted),
+            unit="mV",
+            kinematics=angles,
+            kinematics_rate_hz=KINEMATICS_RATE_HZ,
+            joints=JOINTS,
+            source=f"simulated subject {subject}, {name} {posture}",
+        )
