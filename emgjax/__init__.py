@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from emgjax.analysis.contribution import pixel_contribution
-    from emgjax.api import compare, evaluate, explain, fit, sweep
+    from emgjax.api import compare, evaluate, explain, fit, read, sweep
     from emgjax.config import load_config
     from emgjax.data.layout import Layout
     from emgjax.data.recording import Recording
@@ -23,6 +23,7 @@ __all__ = [
     "fit",
     "load_config",
     "pixel_contribution",
+    "read",
     "sweep",
 ]
 
@@ -37,6 +38,7 @@ _HOMES = {
     "explain": "api",
     "fit": "api",
     "pixel_contribution": "analysis.contribution",
+    "read": "api",
     "sweep": "api",
     "load_config": "config",
 }

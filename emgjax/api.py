@@ -11,8 +11,8 @@ from ml_collections import ConfigDict
 
 from emgjax.analysis.contribution import explain_run
 from emgjax.analysis.sweep import summarise, train_variants
-from emgjax.config import load_config, resolve
-from emgjax.data.loading import assemble_dataset, read_files
+from emgjax.config import default_config, load_config, resolve
+from emgjax.data.loading import assemble_dataset, read_file, read_files
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
@@ -148,6 +148,12 @@ def sweep(
     rows = summarise(runs, folder)
     write_table(folder, "results", rows)
     return rows
+
+
+def read(path: PathLike, **data: Any) -> Recording:
+    """Reads a file of any supported format. Keywords are fields of a config's `data` section, such as `rate_hz`."""
+    config = resolve(default_config(), {f"data.{name}": value for name, value in data.items()})
+    return read_file(Path(path), config.data)
 
 
 def default_workdir(name: str, config: ConfigDict) -> Path:

@@ -32,3 +32,11 @@ def write_capgmyo(folder, gestures=(1, 2, 100), length=40):
     for gesture in gestures:
         for trial in range(1, 11):
             io.savemat(folder / f"001-{gesture:03}-{trial:03}.mat", {"data": rng.standard_normal((length, 128))})
+
+
+def write_ninapro(path, channels, sensors):
+    """Two movements of three repetitions, with `restimulus` a sample short."""
+    rng, cue = np.random.default_rng(0), np.tile(np.repeat([0, 1], 50), 6)
+    labels, repetitions = cue * np.repeat([1, 2], 300), cue * np.tile(np.repeat([1, 2, 3], 100), 2)
+    signals = {"emg": 1e-5 * rng.standard_normal((600, channels)), "glove": rng.random((600, sensors))}
+    io.savemat(path, {**signals, "restimulus": labels[:-1, None], "repetition": repetitions[:, None], "exercise": 1})

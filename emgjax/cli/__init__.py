@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -10,7 +11,7 @@ from importlib import metadata
 
 from emgjax.errors import InputError, TrainingError
 
-COMMANDS = ("train", "evaluate", "predict", "explain", "compare", "placement", "sweep")
+COMMANDS = ("train", "evaluate", "predict", "explain", "compare", "placement", "sweep", "inspect", "download")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -59,6 +60,8 @@ def take_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]
 
 
 def log_to_terminal() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name from a file must not stop a run in an ASCII terminal.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logger = logging.getLogger("emgjax")
     if not logger.handlers:
         logger.addHandler(_Terminal())

@@ -48,9 +48,12 @@ PRESETS: dict[str, Mapping[str, Any]] = {
     "ninapro_db5": {**_NO_FILTER, **_SIX_REPETITIONS},
     "ninapro_db8": {**_NO_FILTER, **_split("day", "1", "2", "3"), "filter.low_hz": 10, "filter.high_hz": 500},
     "lower_limb": {},
+    "folder": {},
     "simulated_placement": {"data.rate_hz": 1000},
     "kanoga": {
         **_NO_FILTER,
+        "data.rate_hz": 200,
+        "data.layout": "1x8 ring",
         **_split("day", "1-10", "1-10", "1-10"),
         **_split("repetition", "1-2", "3", "4"),
         "task.name": "multi_label",

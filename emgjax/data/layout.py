@@ -44,10 +44,10 @@ class Layout:
         return cls(cls.grid(rings, electrodes).rows, wraps=True)
 
     @classmethod
-    def parse(cls, text: str | list[list[int]], channels: int) -> Self:
-        """Reads `line`, `ring`, `2x8 ring`, `16x8`, `2x8x8` (two stacked grids) or a table of channels."""
-        if not isinstance(text, str):
-            layout = cls(tuple(map(tuple, text)))
+    def parse(cls, text: str, channels: int) -> Self:
+        """Reads `line`, `ring`, `2x8 ring`, `16x8`, `2x8x8` (two stacked grids), or rows of channels: `2 1; 0 -1`."""
+        if re.fullmatch(r"\s*-?\d+([\s;]+-?\d+)+\s*", text):
+            layout = cls(tuple(tuple(map(int, row.split())) for row in text.split(";")))
         elif text in ("", "line", "ring"):
             layout = cls.ring(channels) if text == "ring" else cls.grid(1, channels)
         elif match := re.fullmatch(r"(\d+)x(\d+) ring", text):

@@ -46,8 +46,8 @@ def simulate(config: ConfigDict, subject: int) -> Iterator[Recording]:
     rng = np.random.default_rng([config.seed, subject])
     implanted = np.sort(rng.choice(len(MUSCLES), 16, replace=False))
     pulls = np.array([[pull.get(way, 0) for way in _WAYS] for pull in _PULLS.values()])
-    pulls = pulls * rng.lognormal(0, 0.3, pulls.shape) + rng.normal(0, 0.1, pulls.shape)
-    pickup = (np.eye(len(MUSCLES)) + 0.03 * rng.exponential(size=(len(MUSCLES),) * 2))[implanted]
+    pulls = pulls * rng.lognormal(0, 0.3, pulls.shape) + rng.normal(0, 0.05, pulls.shape)
+    pickup = (np.eye(len(MUSCLES)) + 0.01 * rng.exponential(size=(len(MUSCLES),) * 2))[implanted]
     gains = 0.2 * rng.lognormal(0, 0.5, len(implanted))
     movements = itertools.product((1, 2), _POSTURES.items(), enumerate(_WAYS))
     for period_s, (posture, held), (way, name) in itertools.islice(movements, config.movements):
@@ -57,8 +57,9 @@ def simulate(config: ConfigDict, subject: int) -> Iterator[Recording]:
             for rate in (RATE_HZ, KINEMATICS_RATE_HZ)
         )
         effort = pulls * rng.lognormal(0, 0.25, pulls.shape)
-        drive = np.outer(np.sin(phase), effort[:, way]).clip(0) + 0.2 * (effort[:, -2:] @ held).clip(0)
-        emg = gains * (drive @ pickup.T + 0.08) * rng.standard_normal((len(phase), len(implanted)))
+        force = np.sin(phase) - np.cos(phase) * (phase % (2 * np.pi * _CYCLES) > 0)  # It leads the angle.
+        drive = np.outer(0.7 * force, effort[:, way]).clip(0) + 0.2 * (effort[:, -2:] @ held).clip(0)
+        emg = gains * (drive @ pickup.T + 0.3) * rng.standard_normal((len(phase), len(implanted)))
         coupling = np.where(way == _JOINT_WAYS, 1, 0.1 * rng.random(len(JOINTS)))
         angles = 30 * np.outer(1 - np.cos(joint_phase), coupling) + rng.normal(0, 0.5, (len(joint_phase), len(JOINTS)))
         yield Recording(

@@ -1,8 +1,10 @@
 """A recording, and the dataset that recordings make up."""
 
 import dataclasses
+import logging
 import re
-from collections.abc import Iterable, Mapping
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from emgjax.data.layout import Layout
 from emgjax.errors import InputError
 
+log = logging.getLogger(__name__)
 TAGS = ("subject", "day", "position", "repetition")
 UNLABELLED = -1
 
@@ -44,6 +47,7 @@ class Recording:
         kinematics_rate_hz: 0 means the rate of the samples.
         joints: The joints' names.
         source: The file, for messages.
+        notes: What its reader assumed or left out.
     """
 
     samples: Samples
@@ -61,6 +65,7 @@ class Recording:
     kinematics_rate_hz: float = 0.0
     joints: tuple[str, ...] = ()
     source: str = "a recording"
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         def settle(name: str, value: object) -> None:
@@ -89,6 +94,8 @@ class Recording:
             settle("classes", tuple(dict.fromkeys(name for name in plain if name)))
             table = np.array([self.classes.index(name) if name else UNLABELLED for name in plain], np.int32)
             settle("labels", np.broadcast_to(table[codes], shape[:1]))
+            if not self.classes:
+                settle("labels", None)
         settle("kinematics_rate_hz", self.kinematics_rate_hz or self.rate_hz)
 
     def __len__(self) -> int:
@@ -98,6 +105,33 @@ class Recording:
     def codes(self) -> np.ndarray:
         """Each sample's index into `classes`, or -1."""
         return np.full(len(self), UNLABELLED, np.int8) if self.labels is None else np.asarray(self.labels)
+
+    def renamed(self, rename: Callable[[str], str]) -> "Recording":
+        """With other class names. Classes that get one name become one."""
+        names = [rename(name) for name in self.classes]
+        if self.labels is None or tuple(names) == self.classes:
+            return self
+        classes = tuple(dict.fromkeys(names))
+        table = np.array([*map(classes.index, names), UNLABELLED], np.int32)
+        return dataclasses.replace(self, labels=table[self.codes], classes=classes)
+
+    def in_order_of(self, channels: Sequence[str]) -> "Recording":
+        """With its channels in this order, if it has the same ones in another."""
+        ours, theirs = ([name.casefold() for name in names] for names in (self.channels, channels))
+        if (
+            ours == theirs
+            or len(ours) != len(theirs)
+            or all(map(str.isdecimal, ours))
+            or all(map(str.isdecimal, theirs))
+        ):
+            return self
+        if set(ours) != set(theirs) or len(set(ours)) < len(ours):
+            log.warning(
+                "%s: the channels %s are taken, in this order, for %s.", self.source, self.channels, tuple(channels)
+            )
+            return self
+        samples = self.read(0, len(self))[:, [ours.index(name) for name in theirs]]
+        return dataclasses.replace(self, samples=samples, channels=tuple(channels))
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """A slice of the samples in float32, refused if it holds a NaN or an infinity."""
@@ -134,7 +168,7 @@ class Dataset:
 
 def plain_name(value: object) -> str:
     """A tag or class as text, so that 3, 3.0 and "003" are one name."""
-    text = (value.decode() if isinstance(value, bytes) else str(value)).strip()
+    text = unicodedata.normalize("NFC", value.decode() if isinstance(value, bytes) else str(value)).strip()
     return str(int(text.partition(".")[0])) if re.fullmatch(r"-?[0-9]+(\.0*)?", text) else text
 
 

@@ -8,14 +8,16 @@ import numpy as np
 from ml_collections import ConfigDict
 from numpy.typing import ArrayLike
 
+from emgjax.config import resolve
 from emgjax.data.layout import Layout
-from emgjax.data.loading import read_file
+from emgjax.data.loading import read_files
 from emgjax.data.recording import Recording
 from emgjax.decoding import storage
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.prediction import Prediction
 from emgjax.decoding.smoothing import Smoothing
 from emgjax.decoding.windows import Windows, forward
+from emgjax.errors import InputError
 from emgjax.models.network import Network
 from emgjax.signal.windows import window_ends
 from emgjax.tasks import Task
@@ -62,8 +64,19 @@ class Decoder:
         return dataclasses.replace(self, smoothing=Smoothing(windows, method))
 
     def read(self, path: str | os.PathLike[str]) -> Recording:
-        """Reads a file as the files it was trained on were read."""
-        return read_file(Path(path), self.config.data)
+        """Reads a file as the files it was trained on were read. It may lack their labels."""
+        fields = {"data.events": "", "data.kinematics": "", "data.joints": (), "data.unit": self.unit}
+        data = resolve(self.config, fields).data
+        try:
+            (recording,) = read_files(_file(path), data)
+        except InputError:
+            if not data.label_column:
+                raise
+            recording = None
+        if recording is None or (data.label_column and len(recording.channels) < len(self.channels)):
+            data.label_column = ""
+            (recording,) = read_files(_file(path), data)
+        return recording
 
     def predict(self, samples: ArrayLike | Recording) -> Prediction:
         """Decodes raw `samples` (time, channel), at the rate and in the unit it was trained on."""
@@ -72,6 +85,7 @@ class Decoder:
             if np.shape(samples) == (0, frontend.channels):
                 return self.conclude(np.zeros(0, int), np.zeros((0, len(self.task.score_names)), np.float32))
             samples = Recording(np.asarray(samples), frontend.rate_hz, source="The array")
+        samples = samples.in_order_of(self.channels)
         last = window_ends(0, len(samples), frontend.span, frontend.hop)
         ends = frontend.frame_at(last)
         # Only the frames that later windows need are kept, so a long file takes little memory.
@@ -92,3 +106,9 @@ class Decoder:
         """The prediction for windows that end at `samples` and have these scores."""
         decisions = self.smoothing.rule(self.task).decide(scores)
         return Prediction(self.task, samples, samples / self.frontend.rate_hz, scores, decisions)
+
+
+def _file(path: str | os.PathLike[str]) -> Path:
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder, not a file.")
+    return Path(path)

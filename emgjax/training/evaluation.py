@@ -56,7 +56,7 @@ def evaluate_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> di
 
 def evaluate_recordings(decoder: Decoder, recordings: Iterable[Recording]) -> dict[str, Any]:
     """The metrics of a decoder on labelled recordings, trimmed as its training data was."""
-    dataset = assemble_dataset(recordings, decoder.config)
+    dataset = assemble_dataset((each.in_order_of(decoder.channels) for each in recordings), decoder.config)
     return evaluate_trials(decoder, dataset, trials_of(dataset, decoder.config))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from emgjax.analysis.placement.joint import JointModel
-from emgjax.analysis.placement.observations import Observation, observe_all
+from emgjax.analysis.placement.observations import Observation, activity, observe_all
 from emgjax.analysis.placement.paper import NONE_BELOW, PaperModel
 from emgjax.data.recording import Recording
 from emgjax.errors import InputError
@@ -20,6 +20,7 @@ from emgjax.training.folder import read_config
 
 log = logging.getLogger(__name__)
 _EVIDENCE = 3  # The factor by which the signals must raise a claim's odds to confirm it.
+_INERT = 0.7  # A channel this much less active than any in training records noise, or nothing.
 _VIEWS = 20
 
 
@@ -51,12 +52,13 @@ class Findings(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class PlacementChecker:
-    """A trained placement model, with the number of joints and their usual travel in its study."""
+    """A trained placement model, with its study's number of joints, usual travel and least active channel."""
 
     config: ConfigDict
     model: JointModel | PaperModel
     joints: int
     travel: float
+    least_activity: float
 
     @classmethod
     def load(cls, run: str | os.PathLike[str]) -> Self:
@@ -65,16 +67,18 @@ class PlacementChecker:
             raise InputError(f"{run} holds no placement model. Train one with --config=placement.")
         stored, arrays = read_json(folder / "model.json"), read_arrays(folder / "model.npz")
         names = tuple(stored["muscles"]), tuple(stored["movements"])
+        facts = stored["joints"], stored["travel"], stored["least_activity"]
         if config.placement.method == "paper":
-            return cls(
-                config, PaperModel.restore(config, *names, stored["joints"], arrays), stored["joints"], stored["travel"]
-            )
-        return cls(config, JointModel(*names, config.placement.claim_prior, arrays), stored["joints"], stored["travel"])
+            return cls(config, PaperModel.restore(config, *names, stored["joints"], arrays), *facts)
+        return cls(config, JointModel(*names, config.placement.claim_prior, arrays), *facts)
 
     def save(self, run: Path) -> None:
         write_arrays(run / "placement" / "model.npz", self.model.arrays)
         names = {"muscles": self.model.muscles, "movements": self.model.movements}
-        write_json(run / "placement" / "model.json", {**names, "joints": self.joints, "travel": self.travel})
+        write_json(
+            run / "placement" / "model.json",
+            {**names, "joints": self.joints, "travel": self.travel, "least_activity": self.least_activity},
+        )
 
     def check(self, recordings: Iterable[Recording], claims: Sequence[str] = ()) -> Findings:
         """Judges one subject's recordings. The claimed muscles are the channels' names, unless `claims` gives them."""
@@ -94,8 +98,8 @@ class PlacementChecker:
 
     def verdicts(self, session: Sequence[Observation], labellings: Sequence[np.ndarray]) -> list[list[Verdict]]:
         """The verdicts under each way of labelling the channels, as indices into the muscles."""
-        alive = np.isfinite([each.level for each in session]).mean(0) > 0.5
-        chances = self.model.probabilities(session, labellings)
+        alive = activity(session) > _INERT * self.least_activity
+        chances = self.model.probabilities([each.keeping(alive) for each in session], labellings)
         return [
             [self._verdict(i, claim, row) for i, (claim, row) in enumerate(zip(labelling, table * alive[:, None]))]
             for labelling, table in zip(labellings, chances)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 import numpy as np
@@ -45,6 +45,15 @@ class Observation:
     def claiming(self, claims: Iterable[str]) -> Self:
         return dataclasses.replace(self, claims=tuple(claims))
 
+    def keeping(self, kept: np.ndarray) -> Self:
+        """With NaN for the channels that `kept` (channel,) does not mark."""
+        blank = np.where(kept, 0, np.nan)
+        correlations = {
+            "between": self.between + blank + blank[:, None],
+            "with_joints": self.with_joints + blank[:, None],
+        }
+        return dataclasses.replace(self, level=self.level + blank, depth=self.depth + blank, **correlations)
+
 
 def observe_all(recordings: Iterable[Recording], config: ConfigDict, travel: float = 0) -> list[Observation]:
     """The trials that have a movement, in order. `travel` is the usual one, and 0 means that of these trials."""
@@ -76,6 +85,12 @@ def observe_all(recordings: Iterable[Recording], config: ConfigDict, travel: flo
 
 def usual_travel(observations: list[Observation]) -> float:
     return float(np.median([each.travel for each in observations] or 0))
+
+
+def activity(session: Sequence[Observation]) -> np.ndarray:
+    """How much each envelope varies, within and between trials, relative to its size. 0 if it is mostly flat."""
+    level, depth = (np.ma.masked_invalid([getattr(each, name) for each in session]) for name in ("level", "depth"))
+    return np.sqrt(level.var(0) + (depth**2).mean(0)).filled(0) * (level.count(0) > len(session) / 2)
 
 
 def _movement(trial: Trial, rest: str) -> str | None:

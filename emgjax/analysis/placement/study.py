@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 
 from emgjax.analysis.placement.checker import PlacementChecker, require_one_session
 from emgjax.analysis.placement.joint import JointModel
-from emgjax.analysis.placement.observations import Observation, observe_all, usual_travel
+from emgjax.analysis.placement.observations import Observation, activity, observe_all, usual_travel
 from emgjax.analysis.placement.paper import PaperModel, make_rows, train_repeats
 from emgjax.data.loading import is_simulated, load_recordings
 from emgjax.data.recording import Recording, natural_order
@@ -66,7 +66,9 @@ class _Study:
             models = [JointModel.fit(sessions, *names, self.config.placement.claim_prior)]
         else:
             models = [model for model, _ in self._train_paper(sessions, name, test_share=0)]
-        return [PlacementChecker(self.config, model, self.joints, self.travel) for model in models]
+        activities = np.concatenate([activity(session) for session in sessions])
+        least = float(activities[activities > 0].min())
+        return [PlacementChecker(self.config, model, self.joints, self.travel, least) for model in models]
 
     def random_rows(self) -> dict[str, Any]:
         repeats = self._train_paper(list(self.sessions.values()), "random-rows", test_share=0.15)

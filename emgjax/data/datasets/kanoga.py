@@ -1,13 +1,13 @@
 """Kanoga: single and simultaneous movements under a ring of eight electrodes."""
 
+import dataclasses
 from pathlib import Path
 
-import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.data.datasets.source import Source, matrix
-from emgjax.data.layout import Layout
+from emgjax.data.datasets.source import Source
 from emgjax.data.movements import class_name
+from emgjax.data.readers import read_recording
 from emgjax.data.recording import Recording
 from emgjax.errors import InputError
 
@@ -25,14 +25,8 @@ _POSITIONS = {str(day): position for day, position in enumerate("NIONIIOONN", 1)
 def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
     if "label" in fields and fields["label"] not in _MOVEMENTS:
         raise InputError(f"{path}: Kanoga's movements are 1 to {len(_MOVEMENTS)}, not {fields['label']}.")
-    return Recording(
-        matrix(path, "the table", np.loadtxt(path, delimiter=","), 8),
-        200,
-        _MOVEMENTS.get(fields.get("label", "")),
-        position=_POSITIONS.get(fields.get("day", ""), ""),
-        layout=Layout.ring(8),
-        source=str(path),
-    )
+    known = {"labels": _MOVEMENTS.get(fields.get("label", "")), "position": _POSITIONS.get(fields.get("day", ""), "")}
+    return dataclasses.replace(read_recording(path, data), classes=(), **known)  # type: ignore[arg-type]
 
 
 SOURCE = Source(

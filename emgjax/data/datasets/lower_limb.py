@@ -3,24 +3,17 @@
 import dataclasses
 from pathlib import Path
 
-import numpy as np
 from ml_collections import ConfigDict
 
 from emgjax.data.datasets.source import Source
+from emgjax.data.readers import read_recording
 from emgjax.data.recording import Recording
 
 _SPANISH = {"Recto Femoral": "RF", "Biceps Femoral": "BF", "Vasto Medial": "VM", "EMG Semitendinoso": "ST"}
 
 
-def _read(path: Path) -> Recording:
-    lines = path.read_text().splitlines()
-    names = [line.split("'")[1] for line in lines if line.startswith("Channel")]
-    table = np.array([line.split() for line in lines[7:] if len(line.split()) == 5], float)
-    return Recording(table[:, :4], 1000, channels=tuple(names[:4]), kinematics=table[:, 4:], source=str(path))
-
-
 def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
-    recording = _read(path)
+    recording = read_recording(path, data)
     angle = recording.kinematics
     return dataclasses.replace(
         recording,

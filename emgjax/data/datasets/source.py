@@ -3,13 +3,22 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ml_collections import ConfigDict
 
 from emgjax.data.recording import Recording
 from emgjax.errors import InputError
+
+
+class Archive(NamedTuple):
+    """One subject's files, as a zip archive of `size` bytes."""
+
+    subject: int
+    url: str
+    size: int
+    md5: str
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +34,7 @@ class Source:
         homepage: Where to get it.
         label_sets: Each class, in order, with the labels it stands for, where these are fixed.
         labels: The labels, in order, where these are fixed.
+        archives: What to download, where the addresses and checksums are known.
     """
 
     pattern: str
@@ -34,6 +44,7 @@ class Source:
     homepage: str = ""
     label_sets: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     labels: tuple[str, ...] = ()
+    archives: tuple[Archive, ...] = ()
 
 
 def matrix(path: Path, name: str, value: Any, *columns: int) -> np.ndarray:

@@ -1,0 +1,60 @@
+"""Fetching the archives of a public dataset."""
+
+import hashlib
+import http.client
+import logging
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Iterable
+from pathlib import Path
+
+from tqdm.auto import tqdm
+
+from emgjax.data.archives import unpack
+from emgjax.data.datasets.source import Archive
+from emgjax.errors import InputError
+from emgjax.files import atomic
+
+log = logging.getLogger(__name__)
+
+
+def fetch_archives(archives: Iterable[Archive], folder: Path, attempts: int = 4, pause_s: float = 2) -> None:
+    """Downloads and unpacks each subject's archive into a folder of its own. Those already there are skipped."""
+    for archive in archives:
+        target = folder / f"subject-{archive.subject}"
+        packed = target.with_suffix(".zip")
+        if not target.is_dir():
+            _download(archive, packed, attempts, pause_s)
+            unpack(packed, target)
+            packed.unlink()
+
+
+def _download(archive: Archive, path: Path, attempts: int, pause_s: float) -> None:
+    for attempt in range(1, attempts + 1):
+        try:
+            return _download_once(archive, path)
+        except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError) as error:
+            refused = isinstance(error, urllib.error.HTTPError) and error.code < 500 and error.code not in (408, 429)
+            if refused or attempt == attempts:
+                raise InputError(
+                    f"{archive.url} could not be downloaded: {error}. Run the command again to go on."
+                ) from error
+            log.warning("%s failed (%s). Trying again.", archive.url, error)
+            time.sleep(pause_s * 2 ** (attempt - 1))
+
+
+def _download_once(archive: Archive, path: Path) -> None:
+    digest, size = hashlib.md5(usedforsecurity=False), 0
+    with (
+        urllib.request.urlopen(archive.url, timeout=60) as response,
+        atomic(path) as file,
+        tqdm(desc=path.name, total=archive.size, unit="B", unit_scale=True) as bar,
+    ):
+        while size <= archive.size and (block := response.read(1 << 20)):
+            file.write(block)
+            digest.update(block)
+            size += len(block)
+            bar.update(len(block))
+        if (size, digest.hexdigest()) != (archive.size, archive.md5):
+            raise ConnectionError(f"its size or checksum is wrong: {size} bytes arrived, of {archive.size}")
