@@ -3,7 +3,7 @@
 import torch
 from torch import nn
 
-from benchmarks.timing import Result, measure
+from benchmarks.timing import Result, clock, measure, peak_mb
 
 
 class Skip(nn.Sequential):
@@ -49,3 +49,21 @@ def training(batch: int, autocast: bool, compiled: bool) -> Result:
             optimizer.step()
 
     return measure(steps, 16 * batch, repeats=3)
+
+
+def placement_repeats(repeats: int, steps: int) -> Result:
+    """One network after another, with fused Adam and the rows ready in memory."""
+    rows, muscles = torch.randn(5000, 100), torch.randint(21, (5000,))
+
+    def train() -> None:
+        hidden = [layer for pair in ((100, 200), (200, 300), (300, 200)) for layer in (nn.Linear(*pair), nn.ReLU(True))]
+        network = nn.Sequential(*hidden, nn.Linear(200, 21))
+        optimizer = torch.optim.Adam(network.parameters(), 1e-3, fused=True)
+        for batch in torch.randint(5000, (steps, 16)):
+            optimizer.zero_grad()
+            nn.functional.cross_entropy(network(rows[batch]), muscles[batch]).backward()
+            optimizer.step()
+
+    torch.set_flush_denormal(True)
+    train()
+    return Result(clock(lambda: [train() for _ in range(repeats)]), 0, peak_mb())

@@ -29,7 +29,9 @@ def read(tmp_path_factory):
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
     end=st.sampled_from(["\n", "\r\n", "\r"]),
     marks=st.sampled_from([",.", ";,", ";.", "\t.", "\t,", " .", " ,", "|."]),
-    title=st.sampled_from(["", "Session 3, left arm", "# made on 2020-01-01", "Subject{0}7", "sep={0}"]),
+    title=st.sampled_from(
+        ["", "Session 3, with the left arm on the table", "# made on 2020-01-01", "Subject{0}7", "sep={0}"]
+    ),
     case=st.sampled_from([str.lower, str.upper, str.title]),
     chosen=st.sets(st.sampled_from(["header", "time", "labels", "force", "blank rows", "trailing", "quotes"])),
 )

@@ -31,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         args.parser.error("this command takes no --config.FIELD")
     args.overrides = overrides
     log_to_terminal()
+    reuse_compilations()
     try:
         return args.run(args) or 0
     except BrokenPipeError:  # The reader has what it wanted, as with `| head`.
@@ -57,6 +58,14 @@ def take_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]
             value = queue.pop(0) if queue and not queue[0].startswith("--") else "true"
         overrides[name] = value
     return overrides, rest
+
+
+def reuse_compilations() -> None:
+    """Keeps compiled programs on disk for later runs, unless the user has set JAX's own variables."""
+    from emgjax.files import cache_folder
+
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache_folder() / "compiled"))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 def log_to_terminal() -> None:

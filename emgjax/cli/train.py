@@ -1,24 +1,47 @@
 """Train a decoder and write its report. The same command again resumes."""
 
 import argparse
+import atexit
+import os
+import sys
 from pathlib import Path
 
 from emgjax.cli.shared import add_config, print_scores
+from emgjax.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("--workdir", type=Path, help="the run folder (default: one under runs/)")
+    hosts = parser.add_argument_group("several processes", "Start the same command in each.")
+    hosts.add_argument("--distributed", action="store_true", help="find the others through Slurm or Cloud TPU")
+    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="or else: the address at which process 0 listens")
+    hosts.add_argument("--processes", type=int, help="how many there are")
+    hosts.add_argument("--process", type=int, help="which this is, from 0")
 
 
 def run(args: argparse.Namespace) -> None:
     from emgjax.config.loading import load_config, split_name
 
     config = load_config(args.config, args.overrides)
+    if len({value is None for value in (args.coordinator, args.processes, args.process)}) > 1:
+        raise InputError("--coordinator, --processes and --process go together.")
 
     from emgjax.api import default_workdir, fit
+    from emgjax.training import devices
 
+    if args.distributed or args.coordinator:
+        devices.join(args.coordinator, args.processes, args.process)
+        # JAX waits for the others on exit, which would leave them waiting for a process that has failed.
+        atexit.register(_exit_at_once)
     workdir = args.workdir or default_workdir(Path(split_name(args.config)[0]).stem, config)
-    if metrics := fit(config, workdir):
+    metrics = fit(config, workdir)
+    atexit.unregister(_exit_at_once)
+    if metrics:
         print_scores(metrics)
         print(f"Report: {workdir / 'report.html'}")
+
+
+def _exit_at_once() -> None:
+    sys.stderr.flush()
+    os._exit(1)

@@ -13,6 +13,18 @@ from emgjax.errors import InputError
 AXIS = "batch"
 
 
+def join(coordinator: str | None = None, processes: int | None = None, process: int | None = None) -> None:
+    """Connects to the other processes of a run. Without arguments, JAX finds them through Slurm or Cloud TPU."""
+    # Left alone, the coordinator would listen on every interface, and notice a lost process after 100 s.
+    bind = coordinator if coordinator and coordinator.startswith(("127.", "localhost:", "[::1]")) else None
+    try:
+        jax.distributed.initialize(
+            coordinator, processes, process, heartbeat_timeout_seconds=30, coordinator_bind_address=bind
+        )
+    except ValueError as error:
+        raise InputError(f"The other processes were not found: {error} Give --coordinator and the rest.") from error
+
+
 def parallel(function: Callable[..., Any], local: bool = False) -> Callable[..., Any]:
     """Maps a function of one device's share over all devices, or this process's. Arguments lead with the device."""
     return jax.pmap(function, axis_name=AXIS, devices=jax.local_devices() if local else None)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 from ml_collections import ConfigDict
 
@@ -31,6 +32,8 @@ def train_placement(config: ConfigDict, folder: Path, recordings: Sequence[Recor
     require_one_of("placement.method", config.placement.method, ("joint", "paper"))
     if not 0 < config.placement.claim_prior < 1 or config.placement.repeats < 1:
         raise InputError("placement.claim_prior must be between 0 and 1, and placement.repeats at least 1.")
+    if jax.process_count() > 1:
+        raise InputError("A placement study runs in one process.")
     if config.split.leaky and config.placement.method != "paper":
         raise InputError("Random rows (split.leaky) is a protocol of placement.method=paper only.")
     recordings = list(load_recordings(config) if recordings is None else recordings)

@@ -1,0 +1,57 @@
+import csv
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from emgjax.cli import main
+from emgjax.files import read_json
+from emgjax.training.step import compile_step
+from tests.processes import toy_files, weights
+from tests.test_training import train
+
+
+def table(folder):
+    return list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+
+
+def test_a_stack_trains_as_its_runs_would_alone_and_a_failure_stops_nothing(tmp_path):
+    settings = {"train__optimizer": "momentum", "train__steps": 10, "train__validations": 1, "model__dropout": 0.5}
+    arguments = ["sweep", *toy_files(tmp_path / "data", **settings), f"--workdir={tmp_path}", "--seeds=0-1"]
+    arguments += ["--vary=train.learning_rate=0.01,0.05", "--vary=split.test.repetition=4,9"]
+    before = compile_step.cache_info().misses
+    assert main(arguments) == 1
+    assert compile_step.cache_info().misses == before + 1
+    rows = table(tmp_path)
+    assert [(row["n"], row["failed"]) for row in rows] == [("2", "0"), ("0", "2")] * 2
+    runs = sorted(tmp_path.glob("*0.05*repetition=4*"))
+    scores = [read_json(run / "metrics.json")["test"]["accuracy"] for run in runs]
+    assert [float(rows[2][key]) for key in ("low", "test", "high")] == pytest.approx(
+        [min(scores), np.mean(scores), max(scores)]
+    )
+    train(tmp_path / "alone", **settings, seed=1, train__learning_rate=0.05)
+    for name, expected in weights(tmp_path / "alone").items():
+        np.testing.assert_allclose(weights(runs[1])[name], expected, atol=2e-3, rtol=1e-2, err_msg=name)
+    written = (runs[0] / "metrics.json").stat().st_mtime_ns
+    assert main(arguments) == 1 and (runs[0] / "metrics.json").stat().st_mtime_ns == written
+
+
+def test_slurm_tasks_share_a_sweep(tmp_path, monkeypatch):
+    arguments = ["sweep", *toy_files(tmp_path / "data"), f"--workdir={tmp_path}", "--seeds=0,1"]
+    for task, waiting in ((5, "1"), (6, "0")):
+        for name, value in {"MIN": 5, "COUNT": 2, "ID": task}.items():
+            monkeypatch.setenv(f"SLURM_ARRAY_TASK_{name}", str(value))
+        assert main(arguments) == 0
+        assert table(tmp_path)[0]["waiting"] == waiting
+
+
+def test_the_electrode_ablation_ends_in_a_table_and_a_figure(tmp_path, monkeypatch):
+    fields = toy_files(tmp_path / "data")[1:]
+    monkeypatch.setattr(sys, "argv", ["electrodes.py", f"--workdir={tmp_path}", *fields])
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)
+    runpy.run_path(str(Path(__file__).parents[1] / "launch/electrodes.py"))
+    scores = {row["variant"]: float(row["test"]) for row in table(tmp_path)}
+    assert len(scores) == 10 and scores["contribution 3"] > 0.95 > scores["contribution 1"]
+    assert (tmp_path / "electrodes.png").stat().st_size
