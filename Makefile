@@ -15,8 +15,8 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/.benchmarks
-	$(BIN)/python -m benchmarks $(ARGS)
+benchmark: $(VENV)/.benchmarks $(VENV)-libemg/.ready
+	LIBEMG_PYTHON=$(abspath $(VENV)-libemg/bin/python) $(BIN)/python -m benchmarks $(ARGS)
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -25,4 +25,10 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# LibEMG needs NumPy 1, so it cannot share the environment.
+$(VENV)-libemg/.ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet libemg==2.0.3
 	touch $@

@@ -1,10 +1,11 @@
 """LibEMG's side. It needs NumPy 1, so it runs in an environment of its own and imports no emgjax."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Result, measure
+from benchmarks.timing import Result, measure, peak_mb
 
 
 def python() -> str:
@@ -35,3 +36,35 @@ def features(names: list[str]) -> Result:
 def save_features(names: list[str], path: str) -> Result:
     np.savez(path, **_extract(signal(2).astype(float), names))
     return Result(0, 0, 0)
+
+
+def flexemg(folder: str) -> Result:
+    """The same split, filters and windows, with MAV, ZC, SSC, WL and a 256-256 MLP."""
+    from libemg.feature_extractor import FeatureExtractor
+    from libemg.utils import get_windows
+    from scipy import io
+    from scipy.signal import butter, sosfilt
+    from sklearn.neural_network import MLPClassifier
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    sections = np.vstack(
+        [butter(10, (20, 380), "pass", fs=1000, output="sos"), butter(1, (58, 62), "stop", fs=1000, output="sos")]
+    )
+
+    def table(paths: list[Path]) -> tuple[np.ndarray, np.ndarray]:
+        windows, labels = [], []
+        for file in (io.loadmat(path, simplify_cells=True) for path in paths):
+            samples = sosfilt(
+                sections, (file["raw"][:, :64] - file["raw"][0, :64].astype(float)) * file["p"]["lsbmV"], axis=0
+            )
+            for block, label in enumerate([0, *file["p"]["sequence"]]):
+                windows.append(get_windows(samples[5000 * block + 1000 : 5000 * block + 4000], 250, 50))
+                labels += [label] * len(windows[-1])
+        return FeatureExtractor().extract_features(
+            ["MAV", "ZC", "SSC", "WL"], np.concatenate(windows), array=True
+        ), np.array(labels)
+
+    train, test = (sorted(Path(folder).rglob(f"003-Session1{part}/*.mat")) for part in ("Train", "Test"))
+    model = make_pipeline(StandardScaler(), MLPClassifier((256, 256), random_state=0)).fit(*table(train[:8]))
+    return Result(0, 0, peak_mb(), f"{model.score(*table(test)):.4f}")

@@ -67,3 +67,36 @@ def placement_repeats(repeats: int, steps: int) -> Result:
     torch.set_flush_denormal(True)
     train()
     return Result(clock(lambda: [train() for _ in range(repeats)]), 0, peak_mb())
+
+
+@torch.inference_mode()
+def contribution(windows: int = 8) -> Result:
+    """All 128 occlusions of a window, and the window itself, as one batch."""
+    network = torch.jit.optimize_for_inference(torch.jit.trace(time_depth_network().eval(), images(129)))
+    masks, x = torch.cat([1 - torch.eye(128), torch.ones(1, 128)]).reshape(129, 1, 16, 8), images(windows)
+
+    def occlude() -> None:
+        for window in x:
+            scores = network((window * masks).contiguous(memory_format=torch.channels_last)).sigmoid()
+            (scores[:-1] - scores[-1]).abs().sum(1)
+
+    return measure(occlude, windows)
+
+
+@torch.inference_mode()
+def latency() -> Result:
+    import numpy as np
+    from scipy.signal import sosfilt
+
+    from benchmarks.filters import SECTIONS
+    from benchmarks.latency import percentile
+
+    network = torch.jit.freeze(torch.jit.trace(time_depth_network().eval(), images(1)))
+    memory, window = np.zeros((len(SECTIONS), 2, 128)), np.zeros((24, 128), np.float32)
+
+    def push(chunk: np.ndarray) -> torch.Tensor:
+        filtered, memory[:] = sosfilt(SECTIONS, chunk, axis=0, zi=memory)
+        window[:12], window[12:] = window[12:], abs(filtered)
+        return network(torch.from_numpy(window).reshape(1, 24, 16, 8)).sigmoid() > 0.5
+
+    return percentile(push, 0)

@@ -1,5 +1,6 @@
 """The time-depth network's training step."""
 
+import dataclasses
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -31,6 +32,15 @@ def time_depth_trainee(**overrides: Any) -> Any:
     examples = Examples(frames, ends, ends - 23, 24, targets, ends * 0, ends)
     network = build_network(config, Shapes(layout, 24, 128, 16))
     return Trainee(config, network, MultiLabel(tuple("abcdefghijklmnop")), layout, examples)
+
+
+def time_depth_decoder() -> Any:
+    from emgjax import Decoder
+    from emgjax.decoding.frontend import Frontend
+
+    trainee = time_depth_trainee()
+    frontend = dataclasses.replace(Frontend.from_config(trainee.config, 2048, 128), reference=(1.0,) * 128)
+    return Decoder(trainee.config, frontend, trainee.layout, trainee.task, trainee.network, tuple(map(str, range(128))))
 
 
 def ours(precision: str) -> Result:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from emgjax.analysis.contribution import pixel_contribution
-    from emgjax.api import compare, evaluate, explain, fit, read, sweep
+    from emgjax.api import adapt, compare, evaluate, explain, fit, read, sweep
     from emgjax.config import load_config
     from emgjax.data.layout import Layout
     from emgjax.data.recording import Recording
@@ -17,6 +17,7 @@ __all__ = [
     "InputError",
     "Layout",
     "Recording",
+    "adapt",
     "compare",
     "evaluate",
     "explain",
@@ -33,6 +34,7 @@ _HOMES = {
     "InputError": "errors",
     "Layout": "data.layout",
     "Recording": "data.recording",
+    "adapt": "api",
     "compare": "api",
     "evaluate": "api",
     "explain": "api",

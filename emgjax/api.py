@@ -12,7 +12,7 @@ from ml_collections import ConfigDict
 from emgjax.analysis.contribution import explain_run
 from emgjax.analysis.sweep import summarise, train_variants
 from emgjax.config import default_config, load_config, resolve
-from emgjax.data.loading import assemble_dataset, read_file, read_files
+from emgjax.data.loading import assemble_dataset, read_file
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
@@ -75,8 +75,28 @@ def evaluate(
     if overrides:
         raise InputError("Give either data to score, or config fields that select it, and not both.")
     decoder = Decoder.load(workdir)
-    recordings = read_files(Path(data), decoder.config.data) if isinstance(data, str | os.PathLike) else data
+    recordings = decoder.read_all(data) if isinstance(data, str | os.PathLike) else data
     return evaluate_recordings(decoder, recordings)
+
+
+def adapt(
+    workdir: PathLike, data: PathLike | Iterable[Recording], output: PathLike, labelled: bool = True, steps: int = 300
+) -> Decoder:
+    """Recalibrates a run on a short recording of every movement, writes the new run, and returns its decoder.
+
+    With labels it fine-tunes for `steps`. Without, it renews the batch statistics, and tries shifts,
+    rotations and flips of the layout.
+    """
+    from emgjax.report.run import write_report
+    from emgjax.training.adaptation import adapt_run
+
+    if Path(output).resolve() == Path(workdir).resolve():
+        raise InputError("The adapted run needs a folder of its own, so that the original is not lost.")
+    decoder = Decoder.load(workdir)
+    recordings = decoder.read_all(data, labelled) if isinstance(data, str | os.PathLike) else data
+    adapt_run(decoder, recordings, Path(output), labelled, steps)
+    write_report(Path(output))
+    return Decoder.load(output)
 
 
 def explain(

@@ -120,7 +120,7 @@ def test_l2_shrinks_kernels(tmp_path, toy_run):
 
 def test_the_thesis_schedule_drops_tenfold_after_its_epochs():
     config = toy_config(train__steps=0, train__epochs=25, train__schedule="steps", train__learning_rate=0.1)
-    rates = Schedule.from_config(config.train, examples=320).rates
+    rates = Schedule.from_config(config.train, examples=320, values=1).rates
     assert rates[[0, 99, 101, 249]] == pytest.approx([0.1, 0.1, 0.01, 0.001])
     assert len(rates) == 250
 

@@ -24,6 +24,7 @@ KINDS = {
         "input__context_windows": 5,
     },
     "plain": {"model__name": "plain"},
+    "power": {"model__name": "power", "model__segments": 2, "task__name": "multi_label", "task__known_sets": True},
     "per_label": {"task__name": "multi_label", "model__per_label": True},
 }
 LOUD = {"a": 1, "b": 6, "c": 8}

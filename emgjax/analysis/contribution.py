@@ -14,11 +14,10 @@ from emgjax.analysis.occlusion import occluder
 from emgjax.data.recording import Dataset, Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.frontend import Frontend
-from emgjax.decoding.windows import Windows
+from emgjax.decoding.windows import Windows, all_windows
 from emgjax.errors import InputError, require_one_of
 from emgjax.files import write_csv, write_json
 from emgjax.models.network import Arrays, assemble, named_arrays
-from emgjax.signal.windows import window_ends
 from emgjax.tasks import Task
 from emgjax.training import devices
 from emgjax.training.evaluation import reopen
@@ -45,7 +44,9 @@ def pixel_contribution(
         memory_mb: The most working memory to use on a device.
     """
     require_one_of("The baseline", baseline, BASELINES)
-    windows = samples if isinstance(samples, Windows) else _all_windows(decoder, samples)
+    if not isinstance(samples, Recording | Windows):
+        samples = Recording(np.asarray(samples), decoder.frontend.rate_hz)
+    windows = samples if isinstance(samples, Windows) else all_windows(decoder.frontend, [samples])
     count, arrays = jax.local_device_count(), named_arrays(decoder.network)
     static = nnx.graphdef(decoder.network), decoder.task.untuned, decoder.frontend, baseline
     batch = min(1 << (-(-len(windows) // count) - 1).bit_length(), _ROWS)
@@ -87,16 +88,6 @@ def explain_run(
 def best_electrodes(total: np.ndarray, count: int) -> tuple[int, ...]:
     """The channels of the largest contributions (channel,). Half of them is the thesis' median mask."""
     return tuple(sorted(np.argsort(-total, kind="stable")[:count].tolist()))
-
-
-def _all_windows(decoder: Decoder, samples: ArrayLike | Recording) -> Windows:
-    frontend = decoder.frontend
-    recording = samples if isinstance(samples, Recording) else Recording(np.asarray(samples), frontend.rate_hz)
-    frames = np.concatenate(list(frontend.frames(recording)))
-    ends = frontend.frame_at(window_ends(0, len(recording), frontend.span, frontend.hop))
-    if not len(ends):
-        raise InputError(f"There are {len(recording)} samples, but a window needs {frontend.span}.")
-    return Windows(frames, ends, np.zeros_like(ends), frontend.depth)
 
 
 @functools.cache

@@ -11,7 +11,20 @@ from importlib import metadata
 
 from emgjax.errors import InputError, TrainingError
 
-COMMANDS = ("train", "evaluate", "predict", "explain", "compare", "placement", "sweep", "inspect", "download")
+COMMANDS = (
+    "train",
+    "evaluate",
+    "predict",
+    "explain",
+    "compare",
+    "placement",
+    "sweep",
+    "adapt",
+    "stream",
+    "export",
+    "inspect",
+    "download",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -42,3 +42,7 @@ def require_other_file(output: Path, *inputs: Path) -> None:
 def add_smoothing(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--smooth_windows", type=int, default=1, help="decide from this many recent windows")
     parser.add_argument("--smoothing", choices=("average", "vote"), default="average", help="how to combine them")
+
+
+def add_gating(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--min_confidence", type=float, default=0, help="accept only decisions this likely to be right")

@@ -65,6 +65,7 @@ def default_config() -> ConfigDict:
             widths=(512, 512, 128),
             dropout=0.5,
             skips=True,
+            segments=1,
             per_label=False,
         ),
         task=_section(name="single_label", loss="cross_entropy", balance=0.0, known_sets=False),

@@ -15,7 +15,14 @@ from emgjax.errors import InputError, require_one_of
 
 _POSITIVE = (
     *("train.batch_size", "train.learning_rate", "train.validations", "train.validation_windows"),
-    *("train.steps_per_call", "input.context_windows", "model.first_filters", "model.filters", "simulator.hold_s"),
+    *(
+        "train.steps_per_call",
+        "input.context_windows",
+        "model.first_filters",
+        "model.filters",
+        "model.segments",
+        "simulator.hold_s",
+    ),
 )
 _BELOW_ONE = ("model.dropout", "train.momentum", "train.average_decay", "augment.channel_dropout")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -65,8 +72,6 @@ def resolve(config: ConfigDict, overrides: Mapping[str, Any] | None = None) -> C
             raise InputError(f"{name} must be below 1, not {value}.")
     if not all(isinstance(width, int) and width > 0 for width in config.model.widths):
         raise InputError(f"model.widths must be positive whole numbers, not {config.model.widths}.")
-    if not (config.train.steps or config.train.epochs):
-        raise InputError("Set train.steps or train.epochs.")
     require_one_of("train.precision", config.train.precision, ("float32", "bfloat16"))
     return config
 

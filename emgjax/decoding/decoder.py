@@ -1,10 +1,13 @@
 """The fitted pipeline."""
 
+import contextlib
 import dataclasses
+import logging
 import os
 from pathlib import Path
 
 import numpy as np
+from flax import nnx
 from ml_collections import ConfigDict
 from numpy.typing import ArrayLike
 
@@ -13,14 +16,19 @@ from emgjax.data.layout import Layout
 from emgjax.data.loading import read_files
 from emgjax.data.recording import Recording
 from emgjax.decoding import storage
+from emgjax.decoding.confidence import Calibration, activity
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.prediction import Prediction
 from emgjax.decoding.smoothing import Smoothing
+from emgjax.decoding.step import StreamStep
+from emgjax.decoding.stream import Stream
 from emgjax.decoding.windows import Windows, forward
 from emgjax.errors import InputError
-from emgjax.models.network import Network
+from emgjax.models.network import Network, named_arrays
 from emgjax.signal.windows import window_ends
 from emgjax.tasks import Task
+
+log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,6 +46,9 @@ class Decoder:
         caveats: What every output must say, such as "simulated".
         seen: Hashes of the trials it was trained and validated on.
         smoothing: How recent windows are combined. See `smoothed`.
+        calibration: How scores become confidence.
+        min_confidence: Below this a decision is not accepted. See `rejecting`.
+        rest_level: The activity below which the arm is at rest. 0 if the network knows rest itself.
     """
 
     config: ConfigDict
@@ -50,6 +61,9 @@ class Decoder:
     caveats: tuple[str, ...] = ()
     seen: tuple[str, ...] = ()
     smoothing: Smoothing = dataclasses.field(default_factory=Smoothing)
+    calibration: Calibration = dataclasses.field(default_factory=Calibration)
+    min_confidence: float = 0.0
+    rest_level: float = 0.0
 
     @classmethod
     def load(cls, run: str | os.PathLike[str]) -> "Decoder":
@@ -63,27 +77,44 @@ class Decoder:
         """This decoder, deciding from the last `windows` by `average` of scores or majority `vote`."""
         return dataclasses.replace(self, smoothing=Smoothing(windows, method))
 
+    def rejecting(self, min_confidence: float) -> "Decoder":
+        """This decoder, accepting only decisions that are at least so likely to be right."""
+        if not 0 <= min_confidence <= 1:
+            raise InputError(f"The least confidence must be from 0 to 1, not {min_confidence}.")
+        return dataclasses.replace(self, min_confidence=min_confidence)
+
+    def stream(self) -> Stream:
+        """A live decoder. `push` it chunks of raw samples."""
+        return Stream(self.stream_step(), named_arrays(self.network), self._conclude)
+
+    def stream_step(self) -> StreamStep:
+        return StreamStep(nnx.graphdef(self.network), self.frontend, self.task, self.smoothing, self.calibration)
+
     def read(self, path: str | os.PathLike[str]) -> Recording:
         """Reads a file as the files it was trained on were read. It may lack their labels."""
-        fields = {"data.events": "", "data.kinematics": "", "data.joints": (), "data.unit": self.unit}
-        data = resolve(self.config, fields).data
-        try:
-            (recording,) = read_files(_file(path), data)
-        except InputError:
-            if not data.label_column:
-                raise
-            recording = None
-        if recording is None or (data.label_column and len(recording.channels) < len(self.channels)):
+        if Path(path).is_dir():
+            raise InputError(f"{path} is a folder, not a file.")
+        return self.read_all(path, labelled=False)[0]
+
+    def read_all(self, path: str | os.PathLike[str], labelled: bool = True) -> list[Recording]:
+        """Reads a file or a folder, in this decoder's unit. Unless `labelled`, labels and kinematics may be absent."""
+        unneeded = {} if labelled else {"data.events": "", "data.kinematics": "", "data.joints": ()}
+        data = resolve(self.config, {"data.unit": self.unit, **unneeded}).data
+        if not labelled and data.label_column:
+            # A file without the label column must not lose a channel in its place.
+            with contextlib.suppress(InputError):
+                recordings = list(read_files(Path(path), data))
+                if len(recordings[0].channels) >= len(self.channels):
+                    return recordings
             data.label_column = ""
-            (recording,) = read_files(_file(path), data)
-        return recording
+        return list(read_files(Path(path), data))
 
     def predict(self, samples: ArrayLike | Recording) -> Prediction:
         """Decodes raw `samples` (time, channel), at the rate and in the unit it was trained on."""
         frontend = self.frontend
         if not isinstance(samples, Recording):
             if np.shape(samples) == (0, frontend.channels):
-                return self.conclude(np.zeros(0, int), np.zeros((0, len(self.task.score_names)), np.float32))
+                return self.stream().push(samples)
             samples = Recording(np.asarray(samples), frontend.rate_hz, source="The array")
         samples = samples.in_order_of(self.channels)
         last = window_ends(0, len(samples), frontend.span, frontend.hop)
@@ -96,19 +127,20 @@ class Decoder:
             scores.append(self.score(Windows(held, ready, np.zeros_like(ready), frontend.depth)))
             spent = max(len(held) - frontend.depth, 0)
             held, first, done = held[spent:], first + spent, done + len(ready)
-        return self.conclude(last, self.smoothing(self.task, np.concatenate(scores)))
+        levels = activity(frontend, frontend.filtered(samples), last)
+        if len(levels) and not 0.003 < levels.mean() < 30:
+            sizes = samples.source, levels.mean(), self.unit or "its files' unit"
+            log.warning("%s is %.2g times the size of the training data, which was in %s.", *sizes)
+        return self._conclude(last, self.smoothing(self.task, np.concatenate(scores)), levels, np.ones(len(last), bool))
 
     def score(self, windows: Windows) -> np.ndarray:
         """The scores (window, output) of windows of this decoder's frames."""
         return forward(self.network, self.task, windows)[1]
 
-    def conclude(self, samples: np.ndarray, scores: np.ndarray) -> Prediction:
-        """The prediction for windows that end at `samples` and have these scores."""
+    def _conclude(self, ends: np.ndarray, scores: np.ndarray, levels: np.ndarray, intact: np.ndarray) -> Prediction:
         decisions = self.smoothing.rule(self.task).decide(scores)
-        return Prediction(self.task, samples, samples / self.frontend.rate_hz, scores, decisions)
-
-
-def _file(path: str | os.PathLike[str]) -> Path:
-    if Path(path).is_dir():
-        raise InputError(f"{path} is a folder, not a file.")
-    return Path(path)
+        confidence, active = self.calibration(self.task, scores, decisions), levels >= self.rest_level
+        accepted = active & intact & (confidence >= self.min_confidence)
+        return Prediction(
+            self.task, ends, ends / self.frontend.rate_hz, scores, decisions, confidence, active, accepted
+        )

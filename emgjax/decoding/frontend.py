@@ -34,6 +34,7 @@ class Frontend:
         context: How many rows of features the network sees, the newest included.
         threshold: The features' threshold, as a share of `reference`.
         reference: Each channel's RMS over filtered training data.
+        wiring: After the array has moved, the channel that now lies where each one did. Empty if it has not.
     """
 
     rate_hz: float
@@ -46,6 +47,7 @@ class Frontend:
     context: int = 1
     threshold: float = 0.0
     reference: tuple[float, ...] = ()
+    wiring: tuple[int, ...] = ()
 
     @classmethod
     def from_config(cls, config: ConfigDict, rate_hz: float, channels: int) -> Self:
@@ -103,7 +105,7 @@ class Frontend:
         """Frames in a network's input."""
         return self.context if self.features else self.window
 
-    @property
+    @functools.cached_property
     def columns(self) -> int:
         """Values in a frame."""
         return self.touches().shape[1]
@@ -112,6 +114,16 @@ class Frontend:
     def mask(self) -> np.ndarray:
         """1 for each kept channel, and 0 for the others."""
         return np.isin(np.arange(self.channels), self.electrodes or range(self.channels)).astype(np.float32)
+
+    def rewired(self, samples: Any) -> Any:
+        """Filtered `samples` (time, channel) after `wiring` and the mask. Takes NumPy or JAX arrays."""
+        samples = samples[:, np.array(self.wiring)] if self.wiring else samples
+        return samples * self.mask[None] if self.electrodes else samples
+
+    def power(self, samples: Any) -> Any:
+        """The power (time,) of filtered `samples`, relative to the training data's. Takes NumPy or JAX arrays."""
+        squares = np.square(self.reference) @ self.mask
+        return ((samples * float(squares**-0.5)) ** 2).sum(1)
 
     def silence(self) -> Any:
         """The frame (column,) of a signal that is 0 throughout."""
@@ -159,7 +171,7 @@ class Frontend:
                 state = state or init_filter(self.sections, chunk[0])
                 state, filtered = apply_filter(self.sections, state, _padded(chunk, size))
                 chunk = np.asarray(filtered)[: len(chunk)]
-            yield chunk * self.mask if self.electrodes else chunk
+            yield self.rewired(chunk)
 
 
 def _padded(samples: np.ndarray, size: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emgjax.tasks import Task
+from emgjax.tasks import SingleLabel, Task
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,7 +18,10 @@ class Prediction:
         samples: Each window's last sample, from 0 (window,).
         time_s: The time of that sample (window,).
         scores: From 0 to 1 (window, output), in the order of `task.score_names`.
-        decisions: Class indices (window,), or labels as 0 and 1 (window, label).
+        decisions: Class indices (window,), labels as 0 and 1 (window, label), or actions (window, dof).
+        confidence: The calibrated chance that the whole decision is right (window,).
+        active: False where the rest detector finds the arm at rest (window,).
+        accepted: Whether to act on the decision: it is active, confident enough, and lacks no sample (window,).
     """
 
     task: Task
@@ -26,23 +29,42 @@ class Prediction:
     time_s: np.ndarray
     scores: np.ndarray
     decisions: np.ndarray
+    confidence: np.ndarray
+    active: np.ndarray
+    accepted: np.ndarray
 
     def __len__(self) -> int:
         return len(self.samples)
 
-    def rows(self) -> Iterator[list[Any]]:
-        """A header and then the windows, as `emgjax predict` writes them."""
+    def records(self) -> Iterator[dict[str, Any]]:
+        """Each window in plain Python values, as `emgjax stream` writes it."""
+        for i, spelled in enumerate(self.task.spell(self.decisions).tolist()):
+            yield {
+                "sample": int(self.samples[i]),
+                "time_s": round(float(self.time_s[i]), 6),
+                "prediction": spelled[0] if isinstance(self.task, SingleLabel) else dict(zip(self.task.names, spelled)),
+                "scores": dict(zip(self.task.score_names, self.scores[i].astype(float).round(7).tolist())),
+                "confidence": round(float(self.confidence[i]), 4),
+                "active": bool(self.active[i]),
+                "accepted": bool(self.accepted[i]),
+            }
+
+    def rows(self, gating: bool = False) -> Iterator[list[Any]]:
+        """A header and then the windows, as `emgjax predict` writes them. `gating` adds the last three fields."""
+        more = ["confidence", "active", "accepted"] * gating
         yield [
             "sample",
             "time_s",
             *self.task.decision_names,
             *(f"score_{name}" for name in self.task.score_names),
+            *more,
         ]
-        columns = (
-            self.samples,
-            self.time_s.round(6),
-            self.task.spell(self.decisions),
-            self.scores.astype(float).round(7),
-        )
-        for sample, time_s, decisions, scores in zip(*(column.tolist() for column in columns)):
-            yield [sample, time_s, *decisions, *scores]
+        for record in self.records():
+            decisions = [record["prediction"]] if isinstance(self.task, SingleLabel) else record["prediction"].values()
+            yield [
+                record["sample"],
+                record["time_s"],
+                *decisions,
+                *record["scores"].values(),
+                *(+record[name] for name in more),
+            ]

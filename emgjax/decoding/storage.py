@@ -9,6 +9,7 @@ from flax import nnx
 
 from emgjax.config import from_nested
 from emgjax.data.layout import Layout
+from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.smoothing import Smoothing
 from emgjax.errors import InputError, choose
@@ -52,6 +53,7 @@ def load(run: Path) -> dict[str, Any]:
         parts = {name: _frozen(value) for name, value in stored.items() if name != "format_version"}
         frontend, layout = Frontend(**parts["frontend"]), Layout(**parts["layout"])
         parts["smoothing"] = Smoothing(**parts["smoothing"])
+        parts["calibration"] = Calibration(**parts["calibration"])
         task = choose("The task", parts["task"].pop("kind"), TASKS)(**parts["task"])
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from error

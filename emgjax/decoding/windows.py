@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Iterable
 from typing import Self
 
 import jax
@@ -9,7 +10,11 @@ import numpy as np
 from flax import nnx
 
 from emgjax.data.disk import DiskArray
+from emgjax.data.recording import Recording
+from emgjax.decoding.frontend import Frontend
+from emgjax.errors import InputError
 from emgjax.models.network import Arrays, Network, assemble, named_arrays
+from emgjax.signal.windows import window_ends
 from emgjax.tasks.task import Task
 
 
@@ -47,6 +52,19 @@ class Windows:
         if isinstance(self.frames, DiskArray):
             return self.frames.windows(ends, floors, self.depth)
         return self.frames[np.maximum(ends[:, None] + np.arange(1 - self.depth, 1), floors[:, None])]
+
+
+def all_windows(frontend: Frontend, recordings: Iterable[Recording]) -> Windows:
+    """Every window of some recordings, labelled or not."""
+    frames, ends, floors, total = [], [], [], 0
+    for recording in recordings:
+        frames.append(np.concatenate(list(frontend.frames(recording))))
+        ends.append(total + frontend.frame_at(window_ends(0, len(recording), frontend.span, frontend.hop)))
+        floors.append(np.full(len(ends[-1]), total))
+        total += len(frames[-1])
+    if not sum(map(len, ends)):
+        raise InputError(f"The samples are too few for one window, which needs {frontend.span}.")
+    return Windows(np.concatenate(frames), np.concatenate(ends), np.concatenate(floors), frontend.depth)
 
 
 def forward(network: Network, task: Task, windows: Windows, batch: int = 256) -> tuple[np.ndarray, np.ndarray]:

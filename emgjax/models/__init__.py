@@ -14,6 +14,7 @@ from emgjax.models.dense import DenseNet, PlainNet
 from emgjax.models.inputs import Scale
 from emgjax.models.network import Network
 from emgjax.models.per_label import PerLabel
+from emgjax.models.power import PowerNet
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,11 +44,17 @@ def _plain(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> Plain
     return PlainNet(rng, shapes.depth * shapes.columns, shapes.outputs, model.widths)
 
 
+def _power(rng: np.random.Generator, shapes: Shapes, model: ConfigDict) -> PowerNet:
+    sizes = model.filters, model.segments, model.widths
+    return PowerNet(rng, shapes.depth, shapes.columns, shapes.outputs, *sizes, model.dropout)
+
+
 BODIES: dict[str, Callable[[np.random.Generator, Shapes, ConfigDict], Any]] = {
     "convnet": _convnet,
     "shallow": _shallow,
     "dense": _dense,
     "plain": _plain,
+    "power": _power,
 }
 
 

@@ -34,6 +34,8 @@ def write_report(folder: Path) -> Path:
     page, summary = open_report(folder)
     add_scores(page, summary)
     page.text(f"{summary['parameters']:,} parameters, trained on: {summary['split']['train']}.")
+    if origin := read_run(folder).get("adapted"):
+        page.text(f"Adapted {origin}. Nothing was held out: score it with emgjax evaluate --input.")
     _training(page, folds, summary, decoder)
     parts = [
         (Decoder.load(fold) if fold != folder else decoder, fold) for fold in folds if (fold / "test.npz").exists()
@@ -104,8 +106,8 @@ def _training(page: Page, folds: list[Path], summary: dict[str, Any], decoder: D
             if column in history
         }
 
-    loss = curves("train_loss", "validation_loss")
-    page.figure(figures.lines(titled("Loss", decoder.caveats), "step", "loss", loss, "o"), "Loss curves")
+    if loss := curves("train_loss", "validation_loss"):
+        page.figure(figures.lines(titled("Loss", decoder.caveats), "step", "loss", loss, "o"), "Loss curves")
     if scores := curves("validation_score"):
         title = titled("Validation", decoder.caveats)
         page.figure(figures.lines(title, "step", summary["headline"], scores, "o"), "Validation curve")

@@ -25,3 +25,8 @@ def bp_mll(logits: jax.Array, labels: jax.Array) -> jax.Array:
     pairs = present.sum(-1) * (1 - present).sum(-1)
     total = (present * jnp.exp(-scores)).sum(-1) * ((1 - present) * jnp.exp(scores)).sum(-1)
     return total / jnp.maximum(pairs, 1)
+
+
+def set_cross_entropy(logits: jax.Array, labels: jax.Array, sets: jax.Array) -> jax.Array:
+    """Cross-entropy over the label `sets` (set, label), where a set's logit is the sum of its labels'."""
+    return jax.nn.logsumexp(logits @ sets.T, -1) - (labels * logits).sum(-1)

@@ -119,7 +119,8 @@ class MultiLabel(Task):
 
     Attributes:
         threshold: The score above which a label is present.
-        known_sets: If given, each decision is the likeliest of these rows of 0s and 1s.
+        known_sets: If given, each decision is the likeliest of these rows of 0s and 1s, and
+            cross-entropy is taken over them. A label's score is then the chance of the sets that hold it.
     """
 
     KIND = "multi_label"
@@ -129,10 +130,23 @@ class MultiLabel(Task):
     threshold: float = 0.5
     known_sets: tuple[tuple[int, ...], ...] = ()
 
+    @property
+    def untuned(self) -> Self:
+        return dataclasses.replace(self, threshold=0.5)
+
+    @property
+    def _over_sets(self) -> bool:
+        return bool(self.known_sets) and self.loss_name == "cross_entropy"
+
     def loss(self, logits: jax.Array, targets: jax.Array, weights: jax.Array) -> jax.Array:
+        if self._over_sets:
+            return losses.set_cross_entropy(logits, targets, jax.numpy.array(self.known_sets, float))
         return (losses.bp_mll if self.loss_name == "bp_mll" else losses.binary_cross_entropy)(logits, targets)
 
     def scores(self, logits: jax.Array) -> jax.Array:
+        if self._over_sets:
+            sets = jax.numpy.array(self.known_sets, float)
+            return (jax.nn.softmax(logits @ sets.T) @ sets).clip(0, 1)
         # sigmoid(2z) is BP-MLL's tanh(z), moved to the range 0-1.
         return jax.nn.sigmoid(2 * logits if self.loss_name == "bp_mll" else logits)
 

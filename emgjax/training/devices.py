@@ -44,7 +44,11 @@ def replicate(tree: Any) -> Any:
 
 def first_copy(tree: Any) -> Any:
     """Undoes `replicate`, giving NumPy arrays."""
-    return jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)).reshape(leaf.shape[1:]), tree)
+
+    def fetch(leaf: Any) -> np.ndarray:
+        return np.asarray(leaf.addressable_data(0) if isinstance(leaf, jax.Array) else leaf).reshape(leaf.shape[1:])
+
+    return jax.tree.map(fetch, tree)
 
 
 def require_divisible(batch_size: int) -> None:

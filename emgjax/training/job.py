@@ -10,6 +10,7 @@ from ml_collections import ConfigDict
 
 from emgjax.data.recording import Dataset
 from emgjax.data.splits import Split
+from emgjax.decoding.confidence import Calibration, rest_level
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.frontend import Frontend
 from emgjax.files import write_arrays, write_json
@@ -20,7 +21,7 @@ from emgjax.training import devices
 from emgjax.training.examples import Examples, split_examples
 from emgjax.training.loop import Trained, Trainee, fit
 from emgjax.training.measure import shared_forward
-from emgjax.training.targets import angles_at, make_task
+from emgjax.training.targets import angles_at, classes_in, make_task
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,8 +41,10 @@ class Job:
         frontend = Frontend.from_config(config, dataset.rate_hz, len(first.channels)).fitted(split.train)
         network = build_network(config, Shapes(dataset.layout, frontend.depth, frontend.columns, len(task.score_names)))
         seen = tuple(trial.digest[:16] for trial in split.train + split.validation)
+        knows_rest = isinstance(task, Actions) or not all(dataset.label_sets[name] for name in classes_in(split.train))
+        level = 0 if knows_rest else rest_level(frontend, split.train, config.data.rest)
         parts = frontend, dataset.layout, task, network, first.channels, first.unit
-        decoder = Decoder(config, *parts, caveats=caveats(dataset, config), seen=seen)
+        decoder = Decoder(config, *parts, caveats=caveats(dataset, config), seen=seen, rest_level=level)
         examples = split_examples(decoder, dataset, split)
         rows = examples["train"].sample(max(2**22 // (frontend.depth * frontend.columns), 256)).gather()
         network.scale.fit(rows.reshape(-1, frontend.columns))
@@ -57,12 +60,14 @@ class Job:
         """Fixes the decision rule on validation data, scores the held-out parts, and writes the results."""
         task, held_out = self.decoder.task, [part for part in ("validation", "test") if part in self.examples]
         scores = {part: shared_forward(trained.network, task, self.examples[part])[1] for part in held_out}
+        calibration = self.decoder.calibration
         if "validation" in scores:
             task = task.tuned(scores["validation"], self.examples["validation"].targets)
-        decoder = dataclasses.replace(self.decoder, network=trained.network, task=task)
+            calibration = Calibration.fit(task, scores["validation"], self.examples["validation"].targets)
+        decoder = dataclasses.replace(self.decoder, network=trained.network, task=task, calibration=calibration)
         metrics: dict[str, Any] = {
             **flags(decoder.caveats),
-            "headline": self.trainee.metric,
+            "headline": task.headline(decoder.config.task.balance),
             "test": {},
             "validation": {},
             **{part: task.metrics(self.examples[part].targets, task.decide(scores[part])) for part in held_out},

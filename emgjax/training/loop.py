@@ -1,6 +1,7 @@
 """The one training loop. It trains a stack of networks, which is usually a stack of one."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -52,9 +53,9 @@ class Trainee:
         inputs = nnx.graphdef(self.network), self.task.untuned, self.layout, self.train.depth, augmentation
         return Step(*inputs, train.optimizer, train.momentum, train.average_decay, train.precision)
 
-    @property
+    @functools.cached_property
     def schedule(self) -> Schedule:
-        return Schedule.from_config(self.config.train, len(self.train))
+        return Schedule.from_config(self.config.train, len(self.train), self.train.depth * self.train.frames.shape[1])
 
     @property
     def constants(self) -> Constants:

@@ -1,6 +1,7 @@
 """How long to train, how fast, and when to validate."""
 
 import dataclasses
+import math
 from typing import Self
 
 import numpy as np
@@ -23,9 +24,14 @@ class Schedule:
     validate_every: int
 
     @classmethod
-    def from_config(cls, train: ConfigDict, examples: int) -> Self:
+    def from_config(cls, train: ConfigDict, examples: int, values: int) -> Self:
+        """For so many training examples, of so many `values` each.
+
+        With neither steps nor epochs set, large windows get few steps, since each teaches more and costs more.
+        """
+        sized = min(max(2_400_000 // values, 150), 3000)
         epoch = max(examples / train.batch_size, 1)
-        steps, peak = train.steps or max(round(train.epochs * epoch), 1), train.learning_rate
+        steps, peak = train.steps or math.ceil(train.epochs * epoch) or sized, train.learning_rate
         drops = {round(after * epoch): 0.1 for after in train.drop_epochs}
         schedules = {
             "cosine": lambda: optax.warmup_cosine_decay_schedule(peak / 10, peak, steps // 20, steps),

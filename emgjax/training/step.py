@@ -2,11 +2,14 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from flax import nnx
 
@@ -127,7 +130,26 @@ class Step:
 @functools.cache
 def compile_step(step: Step) -> Callable[..., tuple[State, jax.Array]]:
     """`step.many` over all devices. The state is not donated: it is the fallback if the loss diverges."""
-    return devices.parallel(step.many)
+    program = devices.parallel(step.many)
+    if jax.default_backend() != "cpu" or jax.device_count() > 1:
+        return program
+
+    # On one CPU, vmap would stream every network's weights through memory at each step. It is twice
+    # as fast to keep each network in a core's cache for a whole call, with threads side by side.
+    def in_threads(states: State, constants: Constants, frames: Any, batches: Batches, span: Any) -> Any:
+        if constants.seed.shape[1] == 1:
+            return program(states, constants, frames, batches, span)
+        stacks = jax.device_get((states, constants, batches))
+
+        def train_one(i: int) -> Any:
+            state, own, batch = jax.tree.map(lambda stack: stack[:, i : i + 1], stacks)
+            return jax.device_get(program(state, own, frames, batch, span))
+
+        with ThreadPoolExecutor(2 * (os.cpu_count() or 1)) as threads:
+            results = [train_one(0), *threads.map(train_one, range(1, constants.seed.shape[1]))]  # The first compiles.
+        return jax.tree.map(lambda *each: np.concatenate(each, 1), *results)
+
+    return in_threads
 
 
 def _decay(updates: Arrays, params: Arrays, strength: jax.Array) -> Arrays:

@@ -1,0 +1,22 @@
+"""Recalibrate a run on a short new recording, such as after the array has moved."""
+
+import argparse
+from pathlib import Path
+
+from emgjax.cli.shared import add_run
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run(parser)
+    parser.add_argument("--input", type=Path, required=True, help="a file or folder that holds every movement")
+    parser.add_argument("--output", type=Path, required=True, help="the new run's folder")
+    parser.add_argument("--unlabelled", action="store_true", help="use no labels: renew statistics and move the layout")
+    parser.add_argument("--steps", type=int, default=300, help="steps of fine-tuning (default: 300)")
+
+
+def run(args: argparse.Namespace) -> None:
+    from emgjax.api import adapt
+
+    decoder = adapt(args.workdir, args.input, args.output, not args.unlabelled, args.steps)
+    print(f"Wrote the adapted run {args.output}", *(f"({word})" for word in decoder.caveats))
+    print(f"Score it on other files with: emgjax evaluate --workdir={args.output} --input=FOLDER")

@@ -1,0 +1,63 @@
+"""The recommended network: learned spatial and temporal filters, and the log of their power."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+
+from emgjax.errors import InputError
+from emgjax.models.layers import DenseStack, initial_kernel
+from emgjax.models.mode import Mode
+
+TAPS = 3
+_TIMES = 48
+_FLOOR = 1e-4  # Of the training data's power, so that a silent channel has a logarithm.
+
+
+def sampled_times(depth: int, segments: int) -> range:
+    """The samples of a window that the filters are applied at: 48 to 96, or 16 a segment, ending with the newest.
+
+    Power needs no more, and the cost then does not grow with the sampling rate.
+    """
+    usable = depth - TAPS + 1
+    stride = max(usable // max(_TIMES, 16 * segments), 1)
+    return range(depth - 1, 0, -stride)[: usable // stride // segments * segments][::-1]
+
+
+class PowerNet(nnx.Module):
+    """Each filter mixes all channels over three samples, so its power is a weighted sum of their covariances.
+
+    A dense stack sees the log power of the filters, of the channels and of their first differences,
+    in each of `segments` stretches of the window. The layout does not matter to it.
+    """
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        depth: int,
+        channels: int,
+        outputs: int,
+        filters: int,
+        segments: int,
+        widths: tuple[int, ...],
+        dropout: float,
+    ):
+        if depth < TAPS - 1 + segments:
+            raise InputError(
+                f"With {segments} segments, the power network needs {TAPS - 1 + segments} samples a window."
+            )
+        self.segments = segments
+        self.kernel = initial_kernel(rng, TAPS * channels, filters)
+        self.head = DenseStack(
+            rng, segments * (filters + 2 * channels), widths, outputs, (0,) + (dropout,) * len(widths)
+        )
+
+    def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
+        batch, depth, _ = windows.shape
+        times = sampled_times(depth, self.segments)
+        lagged = [windows[:, times[0] - lag : depth - lag : times.step] for lag in range(TAPS)]
+        filtered = mode.product(jnp.concatenate(lagged, -1).reshape(batch * len(times), -1), self.kernel[...])
+        recent = windows[:, (depth - 1) % self.segments :]
+        signals = filtered.reshape(batch, len(times), -1), recent[:, 1:], recent[:, 1:] - recent[:, :-1]
+        powers = [(each * each).reshape(batch, self.segments, -1, each.shape[-1]).mean(2) for each in signals]
+        return self.head(jnp.log(jnp.concatenate(powers, -1) + _FLOOR).reshape(batch, -1), mode)
