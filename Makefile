@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: train test lint benchmark
+.PHONY: train test notebooks lint benchmark
 
 train: $(VENV)/.base
 	$(BIN)/python -m emgjax.train --config=configs/timedepth.py $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+notebooks: $(VENV)/.dev
+	$(BIN)/python -m pytest -m notebook tests/test_notebooks.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from emgjax.analysis.contribution import pixel_contribution
+    from emgjax.analysis.placement.checker import PlacementChecker
     from emgjax.api import adapt, compare, evaluate, explain, fit, read, sweep
     from emgjax.config import load_config
     from emgjax.data.layout import Layout
+    from emgjax.data.loading import load_recordings
     from emgjax.data.recording import Recording
     from emgjax.decoding.decoder import Decoder
     from emgjax.errors import InputError
@@ -16,6 +18,7 @@ __all__ = [
     "Decoder",
     "InputError",
     "Layout",
+    "PlacementChecker",
     "Recording",
     "adapt",
     "compare",
@@ -23,6 +26,7 @@ __all__ = [
     "explain",
     "fit",
     "load_config",
+    "load_recordings",
     "pixel_contribution",
     "read",
     "sweep",
@@ -33,12 +37,14 @@ _HOMES = {
     "Decoder": "decoding.decoder",
     "InputError": "errors",
     "Layout": "data.layout",
+    "PlacementChecker": "analysis.placement.checker",
     "Recording": "data.recording",
     "adapt": "api",
     "compare": "api",
     "evaluate": "api",
     "explain": "api",
     "fit": "api",
+    "load_recordings": "data.loading",
     "pixel_contribution": "analysis.contribution",
     "read": "api",
     "sweep": "api",

@@ -1,0 +1,77 @@
+import ast
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import emgjax
+from emgjax.cli import COMMANDS, main
+from emgjax.config import default_config, flatten
+from emgjax.config.loading import SHIPPED
+from emgjax.config.presets import PRESETS
+from tests.toy import SMALL_NETWORK, SMALL_SIMULATION, flags
+
+ROOT = Path(__file__).parents[1]
+ORDER = "errors files config signal data models tasks decoding training analysis report api cli train __main__ __init__"
+
+
+def test_imports_point_one_way():
+    rank = {name: i for i, name in enumerate(ORDER.split())}
+    for path in (ROOT / "emgjax").rglob("*.py"):
+        own = path.relative_to(ROOT / "emgjax").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            names = [f"{node.module}.{each.name}" for each in node.names] if isinstance(node, ast.ImportFrom) else []
+            names += [each.name for each in node.names] if isinstance(node, ast.Import) else []
+            for name in (name for name in names if name.startswith("emgjax.")):
+                assert rank[name.split(".")[1]] <= rank[own], f"{path} imports {name}"
+
+
+def test_help_imports_nothing_slow():
+    code = "import sys; from emgjax.cli import main\ntry: main(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    output = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert set(COMMANDS) <= set(output) and not {"jax", "numpy", "scipy", "ml_collections"} & set(output)
+
+
+def test_the_public_names_exist_and_are_in_the_manual():
+    manual = (ROOT / "docs/python.md").read_text()
+    assert all(getattr(emgjax, name).__doc__ and f"`{name}" in manual for name in emgjax.__all__)
+
+
+def test_every_config_field_is_in_the_manual():
+    manual = (ROOT / "docs/configuration.md").read_text()
+    fields = [name for name in flatten(default_config()) if name.count(".") < 2]
+    assert [name for name in fields if f"`{name}`" not in manual] == []
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+@pytest.mark.parametrize("name", [path.stem for path in sorted(SHIPPED.glob("*.py"))])
+def test_every_config_loads_with_every_preset(name):
+    assert [emgjax.load_config(f"{name}:{preset}").data.name.split("_")[0] for preset in PRESETS] == [
+        preset.split("_")[0] for preset in PRESETS
+    ]
+
+
+def test_the_commands_of_the_readme(tmp_path, monkeypatch, real):
+    """As written, but for a smaller network and fewer steps."""
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)).replace("\\\n", "")
+    commands = [shlex.split(line, comments=True) for line in blocks.splitlines()]
+    targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    monkeypatch.chdir(tmp_path)
+    for words in commands:
+        words = ["emgjax", "train", *words[3:]] if words[:3] == ["python", "-m", "emgjax.train"] else words
+        if words[0] != "emgjax":
+            assert words[:2] == ["pip", "install"] or (words[0] == "make" and words[1] in targets)
+            continue
+        if any("data/flexemg" in word for word in words) and not Path("data").exists():
+            Path("data").symlink_to(real("flexemg").parent)
+        small = {**SMALL_NETWORK, "train.steps": 2} if ":" in words[2] else SMALL_SIMULATION
+        assert main(words[1:] + flags(small) * (words[1] == "train")) == 0
+    assert len(list(tmp_path.glob("runs/*/report.html"))) == 2

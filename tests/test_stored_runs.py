@@ -1,0 +1,49 @@
+"""Run folders of earlier releases must keep opening. Never change what is in tests/stored: add to it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import emgjax
+from emgjax import Decoder, InputError, PlacementChecker
+from emgjax.report.run import write_report
+from emgjax.training.folder import read_config
+from tests.toy import toy_recordings
+
+STORED = Path(__file__).parent / "stored"
+RUNS = sorted(path.parents[1] for path in STORED.glob("*/*/decoder/decoder.json"))
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
+def test_a_stored_run_opens_whole(run, tmp_path):
+    decoder, copy = Decoder.load(run), shutil.copytree(run, tmp_path / "run")
+    expected = json.loads((run / "expected.json").read_text())
+    np.testing.assert_allclose(decoder.predict(expected["samples"]).scores, expected["scores"], atol=1e-4)
+    assert write_report(copy).stat().st_size
+    # Without its results, it must be finished from its checkpoint, with no further step.
+    (copy / "metrics.json").unlink()
+    shutil.rmtree(copy / "decoder")
+    checkpoints = {path: path.stat().st_mtime_ns for path in (copy / "checkpoints").rglob("*")}
+    emgjax.fit(read_config(copy), copy, toy_recordings())
+    assert checkpoints == {path: path.stat().st_mtime_ns for path in (copy / "checkpoints").rglob("*")}
+    np.testing.assert_allclose(Decoder.load(copy).predict(expected["samples"]).scores, expected["scores"], atol=1e-4)
+
+
+def test_a_stored_placement_run_opens():
+    checker = PlacementChecker.load(STORED / "v1/placement")
+    recordings = emgjax.load_recordings(emgjax.load_config("placement", {"data.subjects": 9, "simulator.movements": 2}))
+    expected = json.loads((STORED / "v1/placement/expected.json").read_text())
+    assert [each.confidence for each in checker.check(recordings).verdicts] == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_later_format_and_a_pickle_are_refused(tmp_path):
+    run = shutil.copytree(RUNS[0], tmp_path / "run")
+    np.savez(run / "decoder/weights.npz", weights=np.array([{}], object))
+    with pytest.raises(InputError, match="plain arrays"):
+        Decoder.load(run)
+    (run / "decoder/decoder.json").write_text('{"format_version": 99}')
+    with pytest.raises(InputError, match="format version 99"):
+        Decoder.load(run)
