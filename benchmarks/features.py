@@ -2,11 +2,12 @@
 
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from benchmarks import libemg_peer
-from benchmarks.timing import Result, Row, isolated, measure
+from benchmarks.timing import Result, Row, alternated, isolated, measure
 
 # Where the definitions agree.
 SAME = {name: name.upper() for name in ("mav", "zc", "ssc", "wl", "wamp", "rms", "var", "dasdv", "ar")}
@@ -21,11 +22,11 @@ SETS = {
 }
 
 
-def ours(names: tuple[str, ...], hop: int = 100) -> Result:
+def ours(names: tuple[str, ...], hop: int = 100, repeats: int = 15) -> Result:
     from emgjax.signal.features import FeatureSet
 
     extract, samples = FeatureSet(names, 256, hop, 2000), libemg_peer.signal()
-    return measure(lambda: np.asarray(extract(samples, np.ones(16, np.float32))), repeats=9)
+    return measure(lambda: np.asarray(extract(samples, np.ones(16, np.float32))), repeats=repeats)
 
 
 def disagreement() -> dict[str, float]:
@@ -46,6 +47,7 @@ def disagreement() -> dict[str, float]:
 def rows() -> Iterator[Row]:
     worst = max(disagreement().values())
     for work, (names, theirs) in SETS.items():
-        peer = isolated("libemg_peer:features", theirs, python=libemg_peer.python())
-        note = f"{isolated('features:ours', names, 10).peak_mb:.0f} MB with ten times the windows"
-        yield Row(work, isolated("features:ours", names), "LibEMG", peer, f"{note}; values agree to {worst:.0e}")
+        run_peer = partial(isolated, "libemg_peer:features", theirs, python=libemg_peer.python())
+        result, peer = alternated(partial(isolated, "features:ours", names), run_peer)
+        note = f"{isolated('features:ours', names, 10, 1).peak_mb:.0f} MB with ten times the windows"
+        yield Row(work, result, "LibEMG", peer, f"{note}; values agree to {worst:.0e}")

@@ -1,11 +1,12 @@
 """The thesis' filters on 30 s of 128 channels."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import signal
 
-from benchmarks.timing import Result, Row, isolated, measure
+from benchmarks.timing import Result, Row, alternated, isolated, measure
 
 SECTIONS = np.vstack(
     [
@@ -25,7 +26,7 @@ def ours() -> Result:
     from emgjax.decoding.frontend import Frontend
 
     frontend, recording = Frontend(2048, 128, tuple(map(tuple, SECTIONS.tolist())), 24, 12), Recording(samples(), 2048)
-    return measure(lambda: sum(map(len, frontend.filtered(recording))), repeats=9)
+    return measure(lambda: sum(map(len, frontend.filtered(recording))), repeats=19)
 
 
 def scipy(precision: str) -> Result:
@@ -35,5 +36,6 @@ def scipy(precision: str) -> Result:
 
 
 def rows() -> Iterator[Row]:
-    peer = min(isolated("filters:scipy", precision) for precision in ("float32", "float64"))
-    yield Row("the thesis' filters, 128 channels", isolated("filters:ours"), "`scipy.signal.sosfilt`", peer)
+    peers = (partial(isolated, "filters:scipy", precision) for precision in ("float32", "float64"))
+    result, *theirs = alternated(partial(isolated, "filters:ours"), *peers)
+    yield Row("the thesis' filters, 128 channels", result, "`scipy.signal.sosfilt`", min(theirs))

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.timing import Result, Row, isolated, measure
 
-REPEATS, STEPS = 100, 1024
+REPEATS, STEPS = 100, 512
 
 
 def ours(repeats: int = REPEATS) -> Result:

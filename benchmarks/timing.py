@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from statistics import median
 from typing import Any, NamedTuple
 
 ROOT = Path(__file__).parents[1]
@@ -35,13 +34,18 @@ def clock(work: Callable[[], Any]) -> float:
 
 
 def measure(work: Callable[[], Any], units: float = 1, repeats: int = 5, note: str = "") -> Result:
-    """The median time of `work` for each of its `units`. What the first call takes beyond that is compile time."""
-    first, warm = clock(work), median(clock(work) for _ in range(repeats))
+    """The best time of `work` for each of its `units`. What the first call takes beyond that is compile time."""
+    first, warm = clock(work), min(clock(work) for _ in range(repeats))
     return Result(warm / units, max(first - warm, 0), peak_mb(), note)
 
 
 def peak_mb(who: int = resource.RUSAGE_SELF) -> float:
     return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def alternated(*calls: Callable[[], Result], rounds: int = 2) -> list[Result]:
+    """Each contender's best of several turns, since a shared machine's speed drifts."""
+    return [min(results) for results in zip(*([call() for call in calls] for _ in range(rounds)))]
 
 
 def isolated(target: str, *arguments: Any, python: str = sys.executable) -> Result:

@@ -48,7 +48,7 @@ def training(batch: int, autocast: bool, compiled: bool) -> Result:
             loss.backward()
             optimizer.step()
 
-    return measure(steps, 16 * batch, repeats=3)
+    return measure(steps, 16 * batch, repeats=2)
 
 
 def placement_repeats(repeats: int, steps: int) -> Result:

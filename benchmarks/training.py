@@ -63,7 +63,7 @@ def ours(precision: str) -> Result:
     def call() -> None:
         jax.block_until_ready(compile_step(step)(*inputs, *feed.take(0, steps), span))
 
-    return measure(call, steps * BATCH, repeats=3)
+    return measure(call, steps * BATCH, repeats=2)
 
 
 def matrix_product() -> Result:

@@ -14,7 +14,7 @@ from emgjax.errors import InputError
 from emgjax.signal.features import FeatureSet
 from emgjax.signal.filters import Sections, apply_filter, butterworth, init_filter
 
-_CHUNK_VALUES = 1 << 20
+_CHUNK_VALUES = 1 << 19  # Stays in the cache.
 _ROWS = 128  # Feature rows a call, whatever the recording, so that one program serves all.
 _MEASURED_TRIALS = 48
 
@@ -76,7 +76,7 @@ class Frontend:
         """The filtered middles (time, channel) of a spread of trials, for statistics."""
         chosen = [trials[i] for i in np.random.default_rng(0).permutation(len(trials))[:_MEASURED_TRIALS]]
         for trial in chosen:
-            most = max(8 * _CHUNK_VALUES // (self.channels * len(chosen)), self.span)
+            most = max(16 * _CHUNK_VALUES // (self.channels * len(chosen)), self.span)
             start = max(trial.start, (trial.start + trial.stop - most) // 2)
             excerpt = Recording(trial.recording.read(start, min(start + most, trial.stop)), self.rate_hz)
             yield np.concatenate(list(self.filtered(excerpt)))

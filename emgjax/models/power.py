@@ -14,6 +14,11 @@ _TIMES = 48
 _FLOOR = 1e-4  # Of the training data's power, so that a silent channel has a logarithm.
 
 
+def filter_count(channels: int, most: int) -> int:
+    """Fewer filters for more channels, whose own powers already say more."""
+    return min(max(2048 // channels, 16), most)
+
+
 def sampled_times(depth: int, segments: int) -> range:
     """The samples of a window that the filters are applied at: 48 to 96, or 16 a segment, ending with the newest.
 
@@ -46,7 +51,7 @@ class PowerNet(nnx.Module):
             raise InputError(
                 f"With {segments} segments, the power network needs {TAPS - 1 + segments} samples a window."
             )
-        self.segments = segments
+        filters, self.segments = filter_count(channels, filters), segments
         self.kernel = initial_kernel(rng, TAPS * channels, filters)
         self.head = DenseStack(
             rng, segments * (filters + 2 * channels), widths, outputs, (0,) + (dropout,) * len(widths)

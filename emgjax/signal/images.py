@@ -20,7 +20,7 @@ def to_grid(windows: jax.Array, cells: np.ndarray) -> jax.Array:
 
     `cells` (row, column) holds each cell's channel, or -1 for a cell that stays 0.
     """
-    grid = jnp.moveaxis(windows, -1, 0)
-    if not np.array_equal(cells.ravel(), np.arange(len(grid))):
-        grid = jnp.where(cells.reshape(-1, 1, 1) >= 0, grid[cells.ravel()], 0)
+    # As a product with a matrix of 0s and 1s, this is several times faster than XLA's gather and transpose.
+    picks = (cells.reshape(-1, 1) == np.arange(windows.shape[-1])).astype(np.float32)
+    grid = jnp.einsum("pc,nc->pn", picks, windows.reshape(-1, windows.shape[-1]), precision="highest")
     return grid.reshape(*cells.shape, *windows.shape[:2])

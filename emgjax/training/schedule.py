@@ -29,7 +29,7 @@ class Schedule:
 
         With neither steps nor epochs set, large windows get few steps, since each teaches more and costs more.
         """
-        sized = min(max(2_400_000 // values, 150), 3000)
+        sized = min(max(2_400_000 // values, 150), 5000)
         epoch = max(examples / train.batch_size, 1)
         steps, peak = train.steps or math.ceil(train.epochs * epoch) or sized, train.learning_rate
         drops = {round(after * epoch): 0.1 for after in train.drop_epochs}

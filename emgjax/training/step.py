@@ -78,8 +78,9 @@ class Step:
     def optimizer(self) -> optax.GradientTransformation:
         return choose("train.optimizer", self.optimizer_name, OPTIMIZERS)(self.momentum)
 
+    @functools.partial(jax.jit, static_argnums=0)
     def init(self, params: Arrays) -> State:
-        return State(params, jax.jit(self.optimizer.init)(params), params if self.average_decay else {})
+        return State(params, self.optimizer.init(params), params if self.average_decay else {})
 
     def __call__(
         self, state: State, constants: Constants, frames: jax.Array, batch: Batches, step: jax.Array
@@ -134,8 +135,8 @@ def compile_step(step: Step) -> Callable[..., tuple[State, jax.Array]]:
     if jax.default_backend() != "cpu" or jax.device_count() > 1:
         return program
 
-    # On one CPU, vmap would stream every network's weights through memory at each step. It is twice
-    # as fast to keep each network in a core's cache for a whole call, with threads side by side.
+    # On one CPU, vmap would stream every network's weights through memory at each step. It is over
+    # twice as fast to keep each network in a core's cache for a whole call, with threads side by side.
     def in_threads(states: State, constants: Constants, frames: Any, batches: Batches, span: Any) -> Any:
         if constants.seed.shape[1] == 1:
             return program(states, constants, frames, batches, span)
