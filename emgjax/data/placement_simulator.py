@@ -10,7 +10,7 @@ from emgjax.data.recording import Recording
 
 # Each muscle's pull on each way of moving: + flexes or pronates, and - extends or supinates.
 _WAYS = ("thumb", "index", "middle", "ring", "little", "wrist", "forearm")
-_PULLS = {
+_PULLS: dict[str, dict[str, float]] = {
     "FPL": {"thumb": 1},
     "APL": {"thumb": -0.6, "wrist": 0.3},
     "ED2": {"index": -1, "middle": -0.3, "wrist": -0.3},

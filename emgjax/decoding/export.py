@@ -34,7 +34,7 @@ def export_decoder(decoder: Decoder, path: Path, onnx: bool = False, platforms: 
     if onnx:
         program = _to_onnx(flat_step, specs, list(inputs), outputs)
     else:
-        program = jax.export.export(jax.jit(flat_step), platforms=platforms)(*specs).serialize()
+        program = bytes(jax.export.export(jax.jit(flat_step), platforms=platforms)(*specs).serialize())
     with atomic(path) as file:
         file.write(program)
     description = {

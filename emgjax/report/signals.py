@@ -18,7 +18,7 @@ def signal_figure(recording: Recording) -> Figure:
     shown = np.unique(np.linspace(0, len(recording.channels) - 1, _TRACES).round().astype(int))
     step = -(-len(recording) // _POINTS)
     starts = np.arange(0, len(recording), step)
-    pieces = (recording.read(start, start + step + 1)[:, shown] for start in starts)
+    pieces = (recording.read(start, start + step + 1)[:, shown] for start in starts.tolist())
     low, high = np.array([(piece.min(0), piece.max(0)) for piece in pieces]).swapaxes(0, 1)
     middle, size = (high.max(0) + low.min(0)) / 2, np.maximum(high.max(0) - low.min(0), 1e-30) * 1.1
     figure, (traces, spectra) = figures.canvas(Path(recording.source).name, 11, max(3.5, 1.5 + 0.35 * len(shown)), 1, 2)

@@ -43,8 +43,15 @@ def adapt_run(
 ) -> dict[str, Any]:
     """Writes the adapted run, and returns its metrics, which have no scores since nothing is held out."""
     train = decoder.config.train
-    tuning = {"train.steps": steps, "train.validations": 1, "train.validate_every_epochs": 0, "train.patience": 0}
-    tuning |= {"train.schedule": "cosine", "train.batch_size": min(train.batch_size, 64), "split.leaky": False}
+    tuning = {
+        "train.steps": steps,
+        "train.batch_size": min(train.batch_size, 64),
+        "train.schedule": "cosine",
+        "train.validations": 1,
+        "train.validate_every_epochs": 0,
+        "train.patience": 0,
+        "split.leaky": False,
+    }
     config = resolve(decoder.config, tuning)
     dataset = assemble_dataset((each.in_order_of(decoder.channels) for each in recordings), config)
     whole = [Trial(each, 0, len(each)) for each in dataset.recordings]

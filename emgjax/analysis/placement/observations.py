@@ -111,9 +111,10 @@ def _observe(trial: Trial, movement: str, raw: bool) -> Observation | None:
     envelopes[:, (np.ptp(emg, axis=0) == 0) | (envelopes.mean(0) <= 0)] = np.nan
     joints = smooth(angles - angles[0], rate)[slice(*span)]
     emg_units, joint_units = _unit_columns(envelopes), _unit_columns(joints)
-    sizes = np.log(envelopes.mean(0)), envelopes.std(0) / envelopes.mean(0), float(np.ptp(joints, axis=0).max())
-    correlations = emg_units.T @ emg_units, emg_units.T @ joint_units
-    return Observation(recording.subject, movement, recording.channels, *correlations, *sizes)
+    level, depth = np.log(envelopes.mean(0)), envelopes.std(0) / envelopes.mean(0)
+    between, with_joints = emg_units.T @ emg_units, emg_units.T @ joint_units
+    travel = float(np.ptp(joints, axis=0).max())
+    return Observation(recording.subject, movement, recording.channels, between, with_joints, level, depth, travel)
 
 
 def _unit_columns(values: np.ndarray) -> np.ndarray:

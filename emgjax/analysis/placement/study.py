@@ -64,9 +64,9 @@ class _Study:
 
     def fit(self, sessions: list[Session], name: str) -> list[PlacementChecker]:
         """One checker, or one for each repeat of the paper's network."""
-        names, models = (self.muscles, self.movements), []  # type: ignore[var-annotated]
+        models: list[JointModel | PaperModel]
         if self.config.placement.method == "joint":
-            models = [JointModel.fit(sessions, *names, self.config.placement.claim_prior)]
+            models = [JointModel.fit(sessions, self.muscles, self.movements, self.config.placement.claim_prior)]
         else:
             models = [model for model, _ in self._train_paper(sessions, name, test_share=0)]
         activities = np.concatenate([activity(session) for session in sessions])
@@ -142,14 +142,14 @@ def _summary(folds: dict[str, list[dict[str, float]]], headline: str, split: str
     def named(values: np.ndarray) -> dict[str, float]:
         return dict(zip(names, values.tolist()))
 
-    summary = {
+    summary: dict[str, Any] = {
         "headline": headline,
         "test": named(table.mean((0, 1))),
         "validation": {},
         "split": dict.fromkeys(PARTS, split),
     }
     if table.shape[1] > 1:
-        summary |= {"repeats": table.shape[1], "spread": named(table.mean(0).std(0, ddof=1))}  # type: ignore[dict-item]
+        summary |= {"repeats": table.shape[1], "spread": named(table.mean(0).std(0, ddof=1))}
     if len(folds) > 1:
         each = zip(folds, table.mean(1))
         summary["folds"] = {fold: {"test": named(row), "validation": {}, "split": {"test": fold}} for fold, row in each}

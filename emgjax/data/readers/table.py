@@ -55,7 +55,7 @@ def read_table(rows: Iterable[Row], data: ConfigDict, separator: str = "") -> Co
         shown = ", ".join(map(str, parser.skipped[:10])) + ", ..." * (len(parser.skipped) > 10)
         contents.notes.append(f"{len(parser.skipped)} broken lines are skipped: {shown}.")
     for kind, table in ((False, numbers), (True, words)):
-        for i, values in zip(np.flatnonzero(is_text == kind), table.T):
+        for i, values in zip(np.flatnonzero(is_text == kind).tolist(), table.T):
             columns[i].values = values
     # Separators at the end of each line, or a margin at its start, make columns with nothing in them.
     kept = [each for each in columns if each.name or each.is_text or not np.isnan(each.values).all()]
