@@ -5,7 +5,7 @@ import pytest
 
 import emgjax
 from emgjax import Decoder, InputError, Layout, load_config
-from emgjax.models.power import TAPS, filter_count, sampled_times
+from emgjax.models.power import filter_count, sampled_times
 from emgjax.training.adaptation import moves
 from tests.toy import toy_config, toy_recordings
 
@@ -62,7 +62,5 @@ def test_the_recipe_needs_under_a_tenth_of_the_time_depth_multiplications():
     samples = round(2.048 * config.window.length_ms)
     filters = filter_count(128, config.model.filters)
     sizes = filters + 2 * 128, *config.model.widths, 16
-    window = (
-        len(sampled_times(samples, 1)) * filters * (128 * TAPS + 1) + samples * 128 * 5 + np.dot(sizes[:-1], sizes[1:])
-    )
+    window = len(sampled_times(samples, 1)) * filters * (128 + 1) + samples * 128 * 5 + np.dot(sizes[:-1], sizes[1:])
     assert window * 1000 / config.window.hop_ms < 0.1 * time_depth * 2048 / 12

@@ -1,4 +1,4 @@
-"""The recommended network: learned spatial and temporal filters, and the log of their power."""
+"""The recommended network: learned spatial filters, and the log of their power."""
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,6 @@ from emgjax.errors import InputError
 from emgjax.models.layers import DenseStack, initial_kernel
 from emgjax.models.mode import Mode
 
-TAPS = 3
 _TIMES = 48
 _FLOOR = 1e-4  # Of the training data's power, so that a silent channel has a logarithm.
 
@@ -24,13 +23,13 @@ def sampled_times(depth: int, segments: int) -> range:
 
     Power needs no more, and the cost then does not grow with the sampling rate.
     """
-    usable = depth - TAPS + 1
+    usable = depth - 1
     stride = max(usable // max(_TIMES, 16 * segments), 1)
     return range(depth - 1, 0, -stride)[: usable // stride // segments * segments][::-1]
 
 
 class PowerNet(nnx.Module):
-    """Each filter mixes all channels over three samples, so its power is a weighted sum of their covariances.
+    """Each filter mixes all channels, so its power is a weighted sum of their covariances.
 
     A dense stack sees the log power of the filters, of the channels and of their first differences,
     in each of `segments` stretches of the window. The layout does not matter to it.
@@ -47,12 +46,10 @@ class PowerNet(nnx.Module):
         widths: tuple[int, ...],
         dropout: float,
     ):
-        if depth < TAPS - 1 + segments:
-            raise InputError(
-                f"With {segments} segments, the power network needs {TAPS - 1 + segments} samples a window."
-            )
+        if depth <= segments:
+            raise InputError(f"With {segments} segments, the power network needs {segments + 1} samples a window.")
         filters, self.segments = filter_count(channels, filters), segments
-        self.kernel = initial_kernel(rng, TAPS * channels, filters)
+        self.kernel = initial_kernel(rng, channels, filters)
         self.head = DenseStack(
             rng, segments * (filters + 2 * channels), widths, outputs, (0,) + (dropout,) * len(widths)
         )
@@ -60,8 +57,7 @@ class PowerNet(nnx.Module):
     def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
         batch, depth, _ = windows.shape
         times = sampled_times(depth, self.segments)
-        lagged = [windows[:, times[0] - lag : depth - lag : times.step] for lag in range(TAPS)]
-        filtered = mode.product(jnp.concatenate(lagged, -1).reshape(batch * len(times), -1), self.kernel[...])
+        filtered = mode.product(windows[:, times[0] :: times.step].reshape(batch * len(times), -1), self.kernel[...])
         recent = windows[:, (depth - 1) % self.segments :]
         signals = filtered.reshape(batch, len(times), -1), recent[:, 1:], recent[:, 1:] - recent[:, :-1]
         powers = [(each * each).reshape(batch, self.segments, -1, each.shape[-1]).mean(2) for each in signals]
