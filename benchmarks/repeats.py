@@ -1,10 +1,11 @@
 """A hundred trainings of the placement network, from fresh weights to the best ones."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import Result, Row, isolated, measure
+from benchmarks.timing import Result, Row, alternated, isolated, measure
 
 REPEATS, STEPS = 100, 512
 
@@ -23,5 +24,7 @@ def ours(repeats: int = REPEATS) -> Result:
 
 
 def rows() -> Iterator[Row]:
-    peer = isolated("torch_peer:placement_repeats", REPEATS, STEPS)
-    yield Row(f"{REPEATS} placement networks, {STEPS} steps each", isolated("repeats:ours"), "a PyTorch loop", peer)
+    calls = partial(isolated, "repeats:ours"), partial(isolated, "torch_peer:placement_repeats", REPEATS, STEPS)
+    result, peer = alternated(*calls)
+    note = f"{result.seconds:.1f} s against {peer.seconds:.1f} s"
+    yield Row(f"{REPEATS} placement networks, {STEPS} steps each", result, "a PyTorch loop", peer, note)

@@ -1,6 +1,7 @@
 """Measuring each contender in a process of its own, so that threads and memory do not mix."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -49,8 +50,9 @@ def alternated(*calls: Callable[[], Result], rounds: int = 2) -> list[Result]:
 
 
 def isolated(target: str, *arguments: Any, python: str = sys.executable) -> Result:
-    """Calls `module:function` of this package in a new process."""
+    """Calls `module:function` of this package in a new process. TORCH_PYTHON may name another Python for PyTorch."""
     module, function = target.split(":")
+    python = os.environ.get("TORCH_PYTHON", python) if module == "torch_peer" else python
     code = f"import json, benchmarks.{module} as m; print(json.dumps(m.{function}(*{arguments!r})))"
     done = subprocess.run([python, "-c", code], cwd=ROOT, capture_output=True, text=True)
     if done.returncode:

@@ -3,11 +3,12 @@
 import dataclasses
 import sys
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks.timing import Result, Row, isolated, measure
+from benchmarks.timing import Result, Row, alternated, isolated, measure
 
 BATCH = 256
 # Multiplications of the direct method, forwards. The first layer needs no gradient for its input.
@@ -63,7 +64,7 @@ def ours(precision: str) -> Result:
     def call() -> None:
         jax.block_until_ready(compile_step(step)(*inputs, *feed.take(0, steps), span))
 
-    return measure(call, steps * BATCH, repeats=2)
+    return measure(call, steps * BATCH, repeats=2, note=precision)
 
 
 def matrix_product() -> Result:
@@ -75,14 +76,23 @@ def matrix_product() -> Result:
 
 def rows() -> Iterator[Row]:
     peak = 1 / isolated("training:matrix_product").seconds
-    for precision in ("float32", "bfloat16"):
-        result = isolated("training:ours", precision)
-        rate = FLOP_PER_EXAMPLE / result.seconds
-        note = f"{1 / result.seconds:.0f} examples/s, {rate / peak:.0%} of the float32 peak of {peak / 1e9:.0f} GFLOP/s"
-        for form in ("eager", "compiled"):
-            try:
-                peer = isolated("torch_peer:training", BATCH, precision == "bfloat16", form == "compiled")
-            except RuntimeError as error:
-                print(f"PyTorch {form} does not run here. {error}", file=sys.stderr)
-                continue
-            yield Row(f"time-depth training, {precision}", result, f"PyTorch {precision}, {form}", peer, note)
+    precisions = ("float32", "bfloat16")
+    own = [partial(isolated, "training:ours", precision) for precision in precisions]
+    peers = [partial(_peer, precision, form) for precision in precisions for form in ("eager", "compiled")]
+    single, half, *theirs = alternated(*own, *peers)
+    for work, result, peer in (("float32", single, min(theirs[:2])), ("fastest", min(single, half), min(theirs))):
+        share = FLOP_PER_EXAMPLE / result.seconds / peak
+        rates = f"{1 / result.seconds:.0f} examples/s in {result.note}, against {1 / peer.seconds:.0f}"
+        note = f"{rates}; {share:.0%} of the float32 peak of {peak / 1e9:.0f} GFLOP/s"
+        yield Row(f"time-depth training, {work}", result, f"PyTorch {peer.note}", peer, note)
+
+
+def _peer(precision: str, form: str) -> Result:
+    try:
+        result = isolated("torch_peer:training", BATCH, precision == "bfloat16", form == "compiled")
+    except RuntimeError as error:
+        if form == "eager":
+            raise
+        print(f"torch.compile does not run here. {error}", file=sys.stderr)
+        return Result(float("inf"), 0, 0)
+    return result._replace(note=f"{precision}, {form}")

@@ -75,3 +75,13 @@ def test_the_commands_of_the_readme(tmp_path, monkeypatch, real):
         small = {**SMALL_NETWORK, "train.steps": 2} if ":" in words[2] else SMALL_SIMULATION
         assert main(words[1:] + flags(small) * (words[1] == "train")) == 0
     assert len(list(tmp_path.glob("runs/*/report.html"))) == 2
+
+
+def test_tensorboard_events_do_not_import_pytorch(tmp_path):
+    (tmp_path / "torch.py").write_text("print('imported')")
+    code = "from pathlib import Path; from emgjax.training.monitor import Monitor\n"
+    code += "Monitor('', 0, 1, [Path('run')]).close(); print('closed'); import torch"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split() == [
+        "closed",
+        "imported",
+    ]

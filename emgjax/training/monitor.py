@@ -5,7 +5,7 @@ import logging
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,8 @@ class Monitor(contextlib.ExitStack):
                     writer.add_scalar(name, value, step)
 
     def _open(self, folder: Path, start: int) -> Any:
-        from tensorboardX import SummaryWriter
+        with _hidden("torch"):  # tensorboardX imports it for one type hint, at a cost of 2 s and 300 MB.
+            from tensorboardX import SummaryWriter
 
         return self.enter_context(SummaryWriter(str(folder / "events"), purge_step=start + 1, flush_secs=10))
 
@@ -50,3 +51,15 @@ class Monitor(contextlib.ExitStack):
         if self.interrupted and number == signal.SIGINT:  # A second Ctrl-C does not wait.
             raise KeyboardInterrupt
         self.interrupted = True
+
+
+@contextlib.contextmanager
+def _hidden(package: str) -> Iterator[None]:
+    """Makes importing a package fail for a moment, unless it is in use already."""
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault(package, None)
+    try:
+        yield
+    finally:
+        if modules[package] is None:
+            del modules[package]

@@ -19,6 +19,7 @@ SKIP_HINT = "Mend the file, or leave such lines out with --config.data.skip_bad_
 _BLOCK_CELLS = 1 << 16
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "#n/a")
 _NUMBER = re.compile(r"[+\-\u2212]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3})")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -113,7 +114,7 @@ class _Parser:
             return np.nan
         group = "," if self.decimal == "." else "."
         whole, mark, fraction = cell.replace("\u2212", "-").partition(self.decimal)
-        whole = re.sub(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3})", group, whole)
+        whole = _GROUP_SPACE.sub(group, whole)
         try:
             if group in whole and not _GROUPED[group].fullmatch(whole):
                 raise ValueError
@@ -191,12 +192,9 @@ def _is_text(column: Column, i: int, sample: list[Row], data: ConfigDict) -> boo
     chosen = data.label_column.casefold() in (column.name.casefold(), str(i + 1)) and bool(data.label_column)
     if chosen or role_of(column) == "label":
         return True
-    cells = [
-        row.cells[i].strip() for row in sample if len(row.cells) > i and row.cells[i].strip().lower() not in _MISSING
-    ]
-    return 2 * sum(map(is_number, (re.sub(r"(?<=\d)[ \u00a0\u202f'\u2019]", "", cell) for cell in cells[:100]))) < len(
-        cells[:100]
-    )
+    every = (row.cells[i].strip() for row in sample if len(row.cells) > i)
+    cells = list(itertools.islice((cell for cell in every if cell.lower() not in _MISSING), 100))
+    return 2 * sum(is_number(cell) or is_number(_GROUP_SPACE.sub("", cell)) for cell in cells) < len(cells)
 
 
 def _decimal_mark(cells: set[str], stated: str, separator: str) -> str:
@@ -204,6 +202,8 @@ def _decimal_mark(cells: set[str], stated: str, separator: str) -> str:
     if stated:
         require_one_of("data.decimal", stated, ".,")
         return stated
+    if separator != ";" and not any("," in cell for cell in cells):
+        return "."
     votes: collections.Counter[str] = collections.Counter()
     doubtful = None
     for cell in sorted(cells):
