@@ -15,6 +15,7 @@ def get_config(preset="folder"):
 
     config.data.rate_hz = 0  # Needed only if the files have no time column and state no rate.
     config.data.mains_hz = 50
+    config.filter.high_hz = 0  # No low-pass. At 2 kHz, 450 is usual.
     config.data.layout = "ring"  # Or "line", "2x8 ring", "16x8", "2x8x8".
     # config.data.channels = ("biceps", "triceps")  # By default, every column that looks like EMG.
 

@@ -10,7 +10,6 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from emgjax.analysis.contribution import explain_run
-from emgjax.analysis.sweep import summarise, train_variants
 from emgjax.config import default_config, load_config, resolve
 from emgjax.data.loading import assemble_dataset, read_file
 from emgjax.data.recording import Recording
@@ -158,13 +157,16 @@ def sweep(
     Returns:
         The rows of the table.
     """
+    from emgjax.analysis.sweep import summarise, train_variants
+    from emgjax.report.placement import write_placement_report
     from emgjax.report.run import write_report
     from emgjax.report.sweep import write_table
 
     folder = Path(workdir)
     runs = {name: [*map(resolve, [each] if isinstance(each, ConfigDict) else each)] for name, each in variants.items()}
     for finished in train_variants(runs, folder, task, tasks):
-        write_report(finished)
+        if not (finished / "report.html").exists():
+            (write_placement_report if (finished / "placement").is_dir() else write_report)(finished)
     rows = summarise(runs, folder)
     write_table(folder, "results", rows)
     return rows

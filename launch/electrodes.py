@@ -5,11 +5,12 @@ from emgjax.analysis.contribution import best_electrodes
 from emgjax.analysis.masks import even_electrodes, random_electrodes
 from emgjax.cli.ablation import Ablation
 from emgjax.report import figures
+from emgjax.training.folder import fold_folders
 
 study = Ablation(__doc__)
 variants = {"all": study.configs("timedepth")}
 full = study.prerequisite("all", variants["all"])
-contribution, decoder = emgjax.explain(full).sum(0), emgjax.Decoder.load(full)
+contribution, decoder = emgjax.explain(full).sum(0), emgjax.Decoder.load(fold_folders(full)[0])
 layout = decoder.layout
 
 choices = {

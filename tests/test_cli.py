@@ -1,11 +1,13 @@
 import csv
 
+import numpy as np
 import pytest
 
 from emgjax import InputError, load_config
 from emgjax.cli import main
 from emgjax.config import default_config
 from emgjax.files import read_json
+from tests.processes import toy_files
 from tests.toy import SMALL_NETWORK, SMALL_SIMULATION, flags
 
 
@@ -58,6 +60,7 @@ def test_fields_take_the_forms_people_write():
     for subjects, text in ((3, "3"), ("1,2,7", "1,2,7"), ([1, 2], "1,2")):
         assert load_config("timedepth", {"data.subjects": subjects}).data.subjects == text
     assert load_config("timedepth", {"model.widths": "(8, 4)"}).model.widths == (8, 4)
+    assert load_config("timedepth", {"train.drop_epochs": "2.5,4"}).train.drop_epochs == (2.5, 4)
     assert load_config("timedepth", {"train.steps": "1e3"}).train.steps == 1000
 
 
@@ -68,3 +71,18 @@ def test_a_config_file_cannot_set_an_unknown_field(tmp_path):
     (tmp_path / "mine.py").write_text("\n".join(lines))
     with pytest.raises(InputError, match="stpes"):
         load_config(tmp_path / "mine.py")
+
+
+def test_bad_data_and_settings_get_a_message(tmp_path, capsys):
+    arguments = ["train", *toy_files(tmp_path / "data"), f"--workdir={tmp_path / 'run'}"]
+    for field, message in (
+        ("filter.high_hz=600", "Nyquist"),
+        ("window.length_samples=401", "window"),
+        ("data.subjects=7", "no subject 7"),
+    ):
+        assert main([*arguments, f"--config.{field}"]) == 1 and message in capsys.readouterr().err
+    for path in (tmp_path / "data").iterdir():
+        np.save(path, np.where(np.arange(12) == 4, 7.0, np.load(path)))
+    assert main(arguments) == 0
+    assert capsys.readouterr().err.count("flat in the training data, so perhaps not connected: 5.") == 1
+    assert np.isfinite(np.load(tmp_path / "run/test.npz")["scores"]).all()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import emgjax
 from emgjax import InputError
 from emgjax.cli import main
-from emgjax.data.loading import load_dataset
+from emgjax.data.loading import assemble_dataset, load_dataset
 from emgjax.data.pattern import FIELDS, Pattern
 from emgjax.files import write_csv
 from tests.toy import toy_config, toy_recordings
@@ -84,3 +84,19 @@ def test_columns_in_another_order_are_matched_by_name(tmp_path):
 def test_csv_output_keeps_numbers_and_disarms_formulas(tmp_path):
     write_csv(tmp_path / "a.csv", [[-1.5, "-1", "@x", "-x", "a,b"]])
     assert (tmp_path / "a.csv").read_text() == "-1.5,-1,'@x,'-x,\"a,b\"\n"
+
+
+@pytest.mark.parametrize(
+    ("labels", "written", "read"),
+    [("aabbcc", "010101", "010101"), ("arbrar", "101020", "111122"), ("aarbbr", "120120", "122122")],
+)
+def test_repetition_0_is_a_rest_only_if_the_labels_agree(tmp_path, labels, written, read):
+    rows = (f"{np.sin(i)},{label},{number}" for i, (label, number) in enumerate(zip(labels, written)))
+    (tmp_path / "a.csv").write_text("\n".join(["emg,label,repetition", *rows]))
+    recording = emgjax.read(tmp_path / "a.csv", rate_hz=100)
+    assert "".join(map(str, recording.repetition)) == read and bool(recording.notes) == (read != written)
+
+
+def test_a_subject_in_two_letter_cases_is_one_subject():
+    recordings = [*toy_recordings(0, subject="Ann"), *toy_recordings(1, subject="ann")]
+    assert {each.subject for each in assemble_dataset(recordings, toy_config()).recordings} == {"Ann"}

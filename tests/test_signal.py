@@ -39,7 +39,7 @@ def test_orders_are_total_orders():
         butterworth(2000, 10, 500, 4),
         butterworth(30000, 0, 10, 8),
         butterworth(2000, 0, 1, 2),
-        butterworth(200, 20, 450, 6),
+        butterworth(200, 20, 0, 6),
         butterworth(10240, 20, 380, 20),
         butterworth(1000, 58, 62, 2, stop=True),
     ],
@@ -65,7 +65,9 @@ def test_carried_state_gives_the_result_of_one_call(cuts):
     np.testing.assert_allclose(np.concatenate(pieces), scipy_filter(THESIS, x), atol=2e-5)
 
 
-@pytest.mark.parametrize("band", [(200, 150, 0, 4), (1000, 300, 20, 4), (1000, 20, 300, 3)])
+@pytest.mark.parametrize(
+    "band", [(200, 150, 0, 4), (200, 20, 450, 4), (1000, 20, 500, 4), (1000, 300, 20, 4), (1000, 20, 300, 3)]
+)
 def test_impossible_filters_are_refused(band):
     with pytest.raises(InputError):
         butterworth(*band)

@@ -8,9 +8,11 @@ import pytest
 
 from emgjax.cli import main
 from emgjax.files import read_json
+from emgjax.training.checkpoints import save_checkpoint
 from emgjax.training.step import compile_step
 from tests.processes import toy_files, weights
 from tests.test_training import train
+from tests.toy import flags
 
 
 def table(folder):
@@ -55,3 +57,34 @@ def test_the_electrode_ablation_ends_in_a_table_and_a_figure(tmp_path, monkeypat
     scores = {row["variant"]: float(row["test"]) for row in table(tmp_path)}
     assert len(scores) == 10 and scores["contribution 3"] > 0.95 > scores["contribution 1"]
     assert (tmp_path / "electrodes.png").stat().st_size
+
+
+def test_a_sweep_refuses_other_data_and_makes_up_missing_reports(tmp_path):
+    arguments = ["sweep", *toy_files(tmp_path / "data"), f"--workdir={tmp_path}"]
+    assert main(arguments) == 0
+    (report,) = tmp_path.glob("*/report.html")
+    report.unlink()
+    assert main(arguments) == 0 and report.exists()
+    np.save(tmp_path / "data/a_1.npy", 2 * np.load(tmp_path / "data/a_1.npy"))
+    assert main(arguments) == 1 and "other data" in report.with_name("error.txt").read_text()
+
+
+def test_a_stack_keeps_its_checkpoints_when_the_disk_is_full(tmp_path, monkeypatch):
+    def save(folder, step, tree):
+        if step > 20 or not folder.name.startswith(".stack"):
+            raise OSError("No space left on device")
+        save_checkpoint(folder, step, tree)
+
+    arguments = ["sweep", *toy_files(tmp_path / "data", train__checkpoint_every_s=0), f"--workdir={tmp_path}"]
+    with monkeypatch.context() as patch:
+        patch.setattr("emgjax.training.loop.save_checkpoint", save)
+        assert main([*arguments, "--seeds=0,1"]) == 1 and list(tmp_path.glob(".stack-*/20"))
+    assert main([*arguments, "--seeds=0,1"]) == 0 and not list(tmp_path.glob(".stack-*"))
+
+
+def test_placement_can_be_swept(tmp_path):
+    fields = flags({"simulator.movements": 1, "data.subjects": "1-4", "split.test.subject": 1})
+    arguments = ["sweep", "--config=placement", *fields, "--vary=placement.claim_prior=0.5,0.9"]
+    assert main([*arguments, f"--workdir={tmp_path}"]) == 0
+    assert [row["metric"] for row in table(tmp_path)] == ["swapped_named"] * 2
+    assert len(list(tmp_path.glob("*/report.html"))) == 2

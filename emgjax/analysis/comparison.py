@@ -20,6 +20,7 @@ from emgjax.errors import InputError, choose
 from emgjax.files import read_json, write_json
 from emgjax.signal.features import HUDGINS
 from emgjax.training.evaluation import reopen
+from emgjax.training.folder import read_run
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +59,8 @@ class Comparison:
         """Writes `comparison.json` into a run, and returns a row a model."""
         if set(overrides or {}) - {"data.path"}:
             raise InputError("A comparison uses the run's own split, so only data.path can change.")
+        if "adapted" in read_run(folder):
+            raise InputError(f"{folder} is an adapted run, which holds nothing out. Compare on the original run.")
         results: dict[str, list[dict[str, Any]]] = {}
         subjects = []
         for fold, decoder, data, split in reopen(folder, overrides, dataset):

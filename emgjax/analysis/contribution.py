@@ -74,15 +74,17 @@ def explain_run(
     folder: Path, windows: int, baseline: str, memory_mb: float, overrides: dict, dataset: Dataset | None = None
 ) -> np.ndarray:
     """Writes the contribution over at most so many training windows (0 for all) into a run. Folds are averaged."""
-    results = []
+    maps: dict[str, list[np.ndarray]] = {}
     for fold, decoder, data, split in reopen(folder, overrides, dataset):
         examples = make_examples(decoder, data, {"train": split.train})["train"]
         examples = examples.sample(windows or len(examples))
-        results.append(pixel_contribution(decoder, examples, baseline, memory_mb))
-        _write(fold, decoder, results[-1], baseline, len(examples))
-    if len(results) > 1:
-        _write(folder, decoder, np.mean(results, axis=0), baseline, len(examples))
-    return np.mean(results, axis=0)
+        by_output = dict(zip(decoder.task.score_names, pixel_contribution(decoder, examples, baseline, memory_mb)))
+        _write(fold, decoder, by_output, baseline, len(examples))
+        for name, values in by_output.items():  # By name, since a subject may lack a class.
+            maps.setdefault(name, []).append(values)
+    means = {name: np.mean(each, axis=0) for name, each in maps.items()}
+    _write(folder, decoder, means, baseline, len(examples))
+    return np.stack(list(means.values()))
 
 
 def best_electrodes(total: np.ndarray, count: int) -> tuple[int, ...]:
@@ -110,14 +112,14 @@ def _program(graph: nnx.GraphDef, task: Task, frontend: Frontend, baseline: str,
     return devices.parallel(changes, local=True)  # type: ignore[return-value]
 
 
-def _write(folder: Path, decoder: Decoder, contribution: np.ndarray, baseline: str, windows: int) -> None:
-    total = contribution.sum(0)
+def _write(folder: Path, decoder: Decoder, by_output: dict[str, np.ndarray], baseline: str, windows: int) -> None:
+    total = np.sum(list(by_output.values()), axis=0)
     write_csv(folder / "contribution.csv", decoder.layout.arrange(total).tolist())
     details = {
         **flags(decoder.caveats),
         "baseline": baseline,
         "windows": windows,
         "median_mask": best_electrodes(total, -(-len(total) // 2)),
-        "by_output": dict(zip(decoder.task.score_names, contribution)),
+        "by_output": by_output,
     }
     write_json(folder / "contribution.json", details)

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 from ml_collections import ConfigDict
 
+from emgjax.analysis.placement.study import train_placement
 from emgjax.analysis.statistics import bootstrap_interval
 from emgjax.config import flatten, resolve
 from emgjax.errors import InputError
 from emgjax.files import read_json, write_text
 from emgjax.models.network import count_parameters
-from emgjax.training.folder import locked, require_same_settings
+from emgjax.training.folder import is_finished, locked
 from emgjax.training.job import Job, run_jobs
 from emgjax.training.run import Run
 
@@ -53,7 +54,7 @@ def run_folders(variants: Variants, folder: Path) -> dict[str, dict[Path, Config
 
 
 def train_variants(variants: Variants, folder: Path, task: int = 0, tasks: int = 1) -> list[Path]:
-    """Trains this task's share of the unfinished runs, and returns the folders of those it finished.
+    """Trains what is left of this task's share of the runs, and returns the folders of those that are finished.
 
     A run that fails leaves `error.txt` and stops no other. Small networks wait, to be trained together.
     """
@@ -64,9 +65,10 @@ def train_variants(variants: Variants, folder: Path, task: int = 0, tasks: int =
     with batch.locks:
         for path, config in runs:
             with _surviving(path):
-                if (path / "metrics.json").is_file():
-                    require_same_settings(path, config)
+                if config.task.name == "placement":
                     (path / "error.txt").unlink(missing_ok=True)
+                    train_placement(config, path)
+                    batch.finished.append(path)
                     continue
                 key = repr([flatten(config[section]) for section in ("data", "simulator", "split")])
                 datasets = {key: datasets.get(key)}  # One at a time stays in memory.
@@ -140,20 +142,18 @@ class _Batch:
     def _train(self) -> None:
         stacks, self.stacks = self.stacks, {}
         for jobs in stacks.values():
-            if len(jobs) == 1 or not self._train_together(jobs):
-                for job in jobs:
-                    with _surviving(next(run.folder for run in self.runs if job.folder in run.folds)):
-                        run_jobs([job])
-
-    def _train_together(self, jobs: list[Job]) -> bool:
-        identity = [(job.folder.name, flatten(job.decoder.config), job.decoder.seen) for job in jobs]
-        checkpoints = self.folder / f".stack-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}"
-        try:
-            run_jobs(jobs, checkpoints)
-        except Exception as error:
-            log.warning("A stack of %d runs failed, so they are trained one by one. (%s)", len(jobs), error)
-        shutil.rmtree(checkpoints, ignore_errors=True)
-        return all((job.folder / "metrics.json").is_file() for job in jobs)
+            identity = [(job.folder.name, flatten(job.decoder.config), job.decoder.seen) for job in jobs]
+            checkpoints = self.folder / f".stack-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}"
+            try:
+                if len(jobs) > 1:
+                    run_jobs(jobs, checkpoints)
+            except Exception as error:
+                log.warning("A stack of %d runs failed, so they are trained one by one. (%s)", len(jobs), error)
+            for job in (job for job in jobs if not is_finished(job.folder)):
+                with _surviving(next(run.folder for run in self.runs if job.folder in run.folds)):
+                    run_jobs([job])
+            if any(is_finished(job.folder) for job in jobs):  # This stack will not form again.
+                shutil.rmtree(checkpoints, ignore_errors=True)
 
 
 @contextlib.contextmanager

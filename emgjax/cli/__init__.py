@@ -84,10 +84,10 @@ def reuse_compilations() -> None:
 def log_to_terminal() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name from a file must not stop a run in an ASCII terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
-    logger = logging.getLogger("emgjax")
-    if not logger.handlers:
-        logger.addHandler(_Terminal())
-    logger.setLevel(logging.INFO)
+    # On the root logger, where absl would otherwise add a handler that repeats every line.
+    if not any(isinstance(handler, _Terminal) for handler in logging.root.handlers):
+        logging.root.addHandler(_Terminal())
+    logging.getLogger("emgjax").setLevel(logging.INFO)
 
 
 class _Terminal(logging.Handler):

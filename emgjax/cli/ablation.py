@@ -47,9 +47,12 @@ class Ablation:
     def prerequisite(self, name: str, configs: Sequence[Any]) -> Path:
         """Trains a variant's first run now, since other variants depend on it, and returns its folder."""
         from emgjax.api import fit
+        from emgjax.training.run import Run
 
         folder = self.folder(name, configs)
-        if not (folder / "report.html").exists():
+        if (folder / "report.html").exists():  # Checked without the lock, since other tasks need it too.
+            list(Run.plan(configs[0], folder).jobs())
+        else:
             fit(configs[0], folder)
         return folder
 

@@ -54,7 +54,7 @@ def default_config() -> ConfigDict:
             pool_subjects=False,
             leaky=False,
         ),
-        filter=_section(low_hz=20.0, high_hz=450.0, order=4, notch_width_hz=4.0, notch_order=2),
+        filter=_section(low_hz=20.0, high_hz=0.0, order=4, notch_width_hz=4.0, notch_order=2),
         window=_section(length_ms=0.0, hop_ms=0.0, length_samples=0, hop_samples=0, train_on_all=True),
         input=_section(scale="amplitude", electrodes=(), features=(), context_windows=1, threshold=0.2),
         augment=_section(shift=0.0, gain=0.0, channel_gain=0.0, noise=0.0, channel_dropout=0.0, polarity=0.0),

@@ -90,7 +90,9 @@ def _convert(name: str, value: Any, default: Any) -> Any:
         if isinstance(default, tuple):
             if isinstance(value, str):
                 items = [item.strip(" '\"") for item in value.strip("()[] ").split(",") if item.strip()]
-                return tuple(int(item) if item.lstrip("-").isdecimal() else item for item in items)
+                value = [int(item) if item.lstrip("-").isdecimal() else item for item in items]
+            if name == "train.drop_epochs":
+                return tuple(np.atleast_1d(value).astype(float).tolist())
             return (value,) if isinstance(value, int) else tuple(value)
         if isinstance(default, dict):
             items = (ast.literal_eval(value) if isinstance(value, str) else value).items()

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -86,15 +87,36 @@ def read_file(path: Path, data: ConfigDict) -> Recording:
     return _read(source, path, Pattern(source.pattern).match(path.absolute(), folders=False) or {}, data)
 
 
-def read_files(path: Path, data: ConfigDict) -> Iterator[Recording]:
-    """Reads a file, or every file of the dataset's kind in a folder."""
+def read_files(path: Path, data: ConfigDict, channels: int = 0) -> Iterator[Recording]:
+    """Reads a file, or every file of the dataset's kind in a folder.
+
+    Given the number of `channels` to expect, the files may lack their labels and kinematics.
+    """
     files = [path]
     if path.is_dir():
-        pattern, files = Pattern(source_of(data).pattern), _without_companions(files_under(path), data)
-        named = [file for file in files if pattern.match(file.absolute(), folders=False) is not None]
-        if not (files := named or [file for file in files if file.suffix.lower() == Path(pattern.text).suffix.lower()]):
+        pattern, everything = Pattern(source_of(data).pattern), _without_companions(files_under(path), data)
+        named = [file for file in everything if pattern.match(file.absolute(), folders=False) is not None]
+        files = named or [file for file in everything if file.suffix.lower() == Path(pattern.text).suffix.lower()]
+        if not files:
             raise InputError(f"{path} holds no file like {pattern.text}.")
-    return _reporting(read_file(file, data) for file in files)
+        _warn_of_others(files, everything, pattern)
+    return _reporting(_read_signal(file, data, channels) if channels else read_file(file, data) for file in files)
+
+
+def _read_signal(path: Path, data: ConfigDict, channels: int) -> Recording:
+    """Tries with and without the label and joint columns, so that no channel is taken for a missing one."""
+    outcomes: list[Recording | InputError] = []
+    for label_column, joints in dict.fromkeys(itertools.product((data.label_column, ""), (data.joints, ()))):
+        fields = {"events": "", "kinematics": "", "label_column": label_column, "joints": joints}
+        try:
+            outcomes.append(recording := read_file(path, ConfigDict({**data.to_dict(), **fields})))
+            if len(recording.channels) == channels:
+                return recording
+        except InputError as error:
+            outcomes.append(error)
+    if isinstance(outcomes[-1], InputError):
+        raise outcomes[-1]
+    return next(each for each in outcomes if isinstance(each, Recording))
 
 
 def assemble_dataset(recordings: Iterable[Recording], config: ConfigDict) -> Dataset:
@@ -102,11 +124,15 @@ def assemble_dataset(recordings: Iterable[Recording], config: ConfigDict) -> Dat
     data, source = config.data, source_of(config.data)
     given = {plain_name(name): _labels(labels) for name, labels in data.label_sets.items()}
     spelling = {name.casefold(): name for name in (data.rest, *given)}
+    tag_spelling: dict[tuple[str, str], str] = {}
     kept: list[Recording] = []
     for recording in within_memory(recordings, data.memory_mb):
         if kept:
             _require_alike(kept[0], recording)
             recording = recording.in_order_of(kept[0].channels)
+        tags = {tag: value for tag in TAGS if isinstance(value := getattr(recording, tag), str)}
+        same = {tag: tag_spelling.setdefault((tag, value.casefold()), value) for tag, value in tags.items()}
+        recording = recording if same == tags else dataclasses.replace(recording, **same)  # type: ignore[arg-type]
         kept.append(recording.renamed(lambda name: spelling.setdefault(name.casefold(), name)))
     if not kept:
         raise InputError("There is no recording that data.subjects and the split select.")
@@ -140,10 +166,16 @@ def _find(root: Path, source: Source, data: ConfigDict) -> list[tuple[Path, dict
     if not found:
         seen = ", ".join(str(file.relative_to(root)) for file in everything[:3]) or "nothing"
         raise InputError(f"No file under {root} is named like {source.pattern}. It holds, for example: {seen}.")
-    others = [path for path in everything if fields[path] is None and path.suffix.lower() == found[0][0].suffix.lower()]
-    if others and data.pattern:
-        log.warning("%d files do not fit data.pattern and are left out, such as %s.", len(others), others[0])
+    if data.pattern:
+        _warn_of_others([path for path, _ in found], everything, pattern)
     return found
+
+
+def _warn_of_others(chosen: list[Path], everything: list[Path], pattern: Pattern) -> None:
+    if others := sorted(path for path in {*everything} - {*chosen} if path.suffix.lower() == chosen[0].suffix.lower()):
+        log.warning(
+            "%d files are not named like %s and are left out, such as %s.", len(others), pattern.text, others[0]
+        )
 
 
 def _without_companions(files: list[Path], data: ConfigDict) -> list[Path]:

@@ -91,8 +91,9 @@ class Recording:
         if self.labels is not None and not self.classes:
             names, codes = np.unique(self.labels, return_inverse=True)
             plain = ["" if name != name else plain_name(name) for name in names]  # NaN is no label.
-            settle("classes", tuple(dict.fromkeys(name for name in plain if name)))
-            table = np.array([self.classes.index(name) if name else UNLABELLED for name in plain], np.int32)
+            places = {name: i for i, name in enumerate(dict.fromkeys(filter(None, plain)))}
+            settle("classes", tuple(places))
+            table = np.array([places.get(name, UNLABELLED) for name in plain], np.int32)
             settle("labels", np.broadcast_to(table[codes], shape[:1]))
             if not self.classes:
                 settle("labels", None)
@@ -111,27 +112,30 @@ class Recording:
         names = [rename(name) for name in self.classes]
         if self.labels is None or tuple(names) == self.classes:
             return self
-        classes = tuple(dict.fromkeys(names))
-        table = np.array([*map(classes.index, names), UNLABELLED], np.int32)
-        return dataclasses.replace(self, labels=table[self.codes], classes=classes)
+        places = {name: i for i, name in enumerate(dict.fromkeys(names))}
+        table = np.array([*map(places.get, names), UNLABELLED], np.int32)
+        return dataclasses.replace(self, labels=table[self.codes], classes=tuple(places))
 
     def in_order_of(self, channels: Sequence[str]) -> "Recording":
         """With its channels in this order, if it has the same ones in another."""
-        ours, theirs = ([name.casefold() for name in names] for names in (self.channels, channels))
-        if (
-            ours == theirs
-            or len(ours) != len(theirs)
-            or all(map(str.isdecimal, ours))
-            or all(map(str.isdecimal, theirs))
-        ):
+        if not (order := self._order("channels", channels)):
             return self
+        return dataclasses.replace(self, samples=self.read(0, len(self))[:, order], channels=tuple(channels))
+
+    def angles_in_order_of(self, joints: Sequence[str]) -> np.ndarray:
+        """The kinematics (time, joint) in this order, if it has the same joints in another."""
+        return np.asarray(self.kinematics)[:, self._order("joints", joints) or slice(None)]
+
+    def _order(self, kind: str, wanted: Sequence[str]) -> list[int]:
+        """The column that holds each wanted name. Empty if the columns are to stay as they are."""
+        names = getattr(self, kind)
+        ours, theirs = ([name.casefold() for name in each] for each in (names, wanted))
+        if ours == theirs or len(ours) != len(theirs) or any(all(map(str.isdecimal, n)) for n in (ours, theirs)):
+            return []
         if set(ours) != set(theirs) or len(set(ours)) < len(ours):
-            log.warning(
-                "%s: the channels %s are taken, in this order, for %s.", self.source, self.channels, tuple(channels)
-            )
-            return self
-        samples = self.read(0, len(self))[:, [ours.index(name) for name in theirs]]
-        return dataclasses.replace(self, samples=samples, channels=tuple(channels))
+            log.warning("%s: the %s %s are taken, in this order, for %s.", self.source, kind, names, tuple(wanted))
+            return []
+        return [ours.index(name) for name in theirs]
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """A slice of the samples in float32, refused if it holds a NaN or an infinity."""

@@ -1,5 +1,6 @@
 """Trials: the stretches of a recording that a split hands out whole, and that no window leaves."""
 
+import collections
 import dataclasses
 import functools
 import hashlib
@@ -31,6 +32,11 @@ class Trial:
             digest.update(self.recording.read(start, min(start + step, self.stop)).data)
         return digest.hexdigest()
 
+    @property
+    def mark(self) -> str:
+        """Text by which `overlapping` knows these samples again, in a copy or cut at other edges."""
+        return f"{self.digest[:16]}:{_name(self.recording)}:{self.start}:{self.stop}"
+
     def __str__(self) -> str:
         return f"{self.recording.source} (samples {self.start}-{self.stop})"
 
@@ -53,6 +59,26 @@ def cut_trials(recordings: Iterable[Recording], trim_ms: float = 0, drop: str | 
                 code = codes[start + first]
                 if code != UNLABELLED and recording.classes[code] != drop and last - first > 2 * trim:
                     yield Trial(recording, start + first + trim, start + last - trim)
+
+
+def overlapping(trials: Iterable[Trial], marks: Iterable[str]) -> list[Trial]:
+    """The trials that share samples with any of the marked ones."""
+    digests, spans = set(), collections.defaultdict(list)
+    for digest, name, start, stop in (mark.split(":") for mark in marks):
+        digests.add(digest)
+        spans[name].append((int(start), int(stop)))
+    return [
+        trial
+        for trial in trials
+        if trial.digest[:16] in digests
+        or any(start < trial.stop and trial.start < stop for start, stop in spans[_name(trial.recording)])
+    ]
+
+
+def _name(recording: Recording) -> str:
+    """A hash of a recording's length and a few excerpts, since the whole may be gigabytes."""
+    excerpts = (recording.samples[(start := len(recording) * i // 5) : start + 8].tobytes() for i in range(5))
+    return hashlib.sha256(b"".join([str(len(recording)).encode(), *excerpts])).hexdigest()[:16]
 
 
 def fingerprint(trials: Iterable[Trial]) -> str:

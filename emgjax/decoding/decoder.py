@@ -1,6 +1,5 @@
 """The fitted pipeline."""
 
-import contextlib
 import dataclasses
 import logging
 import os
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from emgjax.config import resolve
 from emgjax.data.layout import Layout
 from emgjax.data.loading import read_files
-from emgjax.data.recording import Recording
+from emgjax.data.recording import Recording, natural_order
 from emgjax.decoding import storage
 from emgjax.decoding.confidence import Calibration, activity
 from emgjax.decoding.frontend import Frontend
@@ -44,7 +43,7 @@ class Decoder:
         channels: The channels' names.
         unit: The unit of the samples it takes, if known.
         caveats: What every output must say, such as "simulated".
-        seen: Hashes of the trials it was trained and validated on.
+        seen: The `mark` of each trial that it was trained or validated on.
         smoothing: How recent windows are combined. See `smoothed`.
         calibration: How scores become confidence.
         min_confidence: Below this a decision is not accepted. See `rejecting`.
@@ -68,7 +67,13 @@ class Decoder:
     @classmethod
     def load(cls, run: str | os.PathLike[str]) -> "Decoder":
         """Opens the decoder of a run folder. No code in the folder is run."""
-        return cls(**storage.load(Path(run)))
+        decoder = cls(**storage.load(Path(run)))
+        if (folds := Path(run) / "folds").is_dir():
+            names = ", ".join(natural_order(fold.name for fold in folds.iterdir()))
+            log.warning(
+                "%s has a decoder for each of %s. The first is used: for another, give its folder.", folds, names
+            )
+        return decoder
 
     def save(self, run: str | os.PathLike[str]) -> None:
         storage.save(Path(run), {field.name: getattr(self, field.name) for field in dataclasses.fields(self)})
@@ -98,16 +103,8 @@ class Decoder:
 
     def read_all(self, path: str | os.PathLike[str], labelled: bool = True) -> list[Recording]:
         """Reads a file or a folder, in this decoder's unit. Unless `labelled`, labels and kinematics may be absent."""
-        unneeded = {} if labelled else {"data.events": "", "data.kinematics": "", "data.joints": ()}
-        data = resolve(self.config, {"data.unit": self.unit, **unneeded}).data
-        if not labelled and data.label_column:
-            # A file without the label column must not lose a channel in its place.
-            with contextlib.suppress(InputError):
-                recordings = list(read_files(Path(path), data))
-                if len(recordings[0].channels) >= len(self.channels):
-                    return recordings
-            data.label_column = ""
-        return list(read_files(Path(path), data))
+        data = resolve(self.config, {"data.unit": self.unit}).data
+        return list(read_files(Path(path), data, 0 if labelled else len(self.channels)))
 
     def predict(self, samples: ArrayLike | Recording) -> Prediction:
         """Decodes raw `samples` (time, channel), at the rate and in the unit it was trained on."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import logging
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from emgjax.errors import InputError
 from emgjax.signal.features import FeatureSet
 from emgjax.signal.filters import Sections, apply_filter, butterworth, init_filter
 
+log = logging.getLogger(__name__)
 _CHUNK_VALUES = 1 << 19  # Stays in the cache.
 _ROWS = 128  # Feature rows a call, whatever the recording, so that one program serves all.
 _MEASURED_TRIALS = 48
@@ -53,9 +55,9 @@ class Frontend:
     def from_config(cls, config: ConfigDict, rate_hz: float, channels: int) -> Self:
         band, mains, inputs = config.filter, config.data.mains_hz, config.input
         sections = butterworth(rate_hz, band.low_hz, band.high_hz, band.order)
-        edges = mains - band.notch_width_hz / 2, mains + band.notch_width_hz / 2
-        if mains and band.notch_width_hz and edges[0] < rate_hz / 2:
-            sections += butterworth(rate_hz, *edges, band.notch_order, stop=True)
+        low, high = max(mains - band.notch_width_hz / 2, 0), mains + band.notch_width_hz / 2
+        if mains and band.notch_width_hz and low < rate_hz / 2:
+            sections += butterworth(rate_hz, low, high if high < rate_hz / 2 else 0, band.notch_order, stop=True)
         window, hop = (_samples(config.window, name, rate_hz) for name in ("length", "hop"))
         if outside := [each for each in inputs.electrodes if each not in range(channels)]:
             raise InputError(f"input.electrodes has {outside[0]!r}, but the channels are 0 to {channels - 1}.")
@@ -70,6 +72,10 @@ class Frontend:
         rms = np.sqrt(np.mean(np.square(filtered), axis=0, dtype=np.float64))
         if not rms.any():
             raise InputError("The training part is flat: after filtering, every channel is 0.")
+        spread = np.ptp(filtered, axis=0)
+        if (flat := (spread <= 1e-6 * spread.max()) & (self.mask > 0)).any():
+            names = ", ".join(np.array(train[0].recording.channels)[flat])
+            log.warning("These channels are flat in the training data, so perhaps not connected: %s.", names)
         return dataclasses.replace(self, reference=tuple(np.where(rms > 0, rms, rms[rms > 0].min()).tolist()))
 
     def excerpts(self, trials: Sequence[Trial]) -> Iterator[np.ndarray]:

@@ -30,7 +30,7 @@ _CAVEATS = {
 
 def write_report(folder: Path) -> Path:
     """Writes `report.html`, and returns its path."""
-    decoder, folds = Decoder.load(folder), fold_folders(folder)
+    decoder, folds = Decoder.load(fold_folders(folder)[0]), fold_folders(folder)
     page, summary = open_report(folder)
     add_scores(page, summary)
     page.text(f"{summary['parameters']:,} parameters, trained on: {summary['split']['train']}.")

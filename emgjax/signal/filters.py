@@ -23,16 +23,19 @@ _product = functools.partial(jnp.matmul, precision="highest")
 def butterworth(rate_hz: float, low_hz: float, high_hz: float, order: int, stop: bool = False) -> Sections:
     """Designs a band-pass, or a band-stop, as second-order sections.
 
-    `order` is the total order of a band, so each edge has half of it. An edge of 0 is left out, as
-    is an upper edge at or above half the rate, where there is nothing to remove.
+    `order` is the total order of a band, so each edge has half of it. An edge of 0 is left out.
     """
     from scipy import signal
 
-    if low_hz < 0 or high_hz < 0 or low_hz >= min(high_hz or np.inf, rate_hz / 2):
-        raise InputError(f"A filter band of {low_hz:g}-{high_hz:g} Hz is impossible at {rate_hz:g} Hz.")
+    for name, edge in (("filter.low_hz", low_hz), ("filter.high_hz", high_hz)):
+        if not 0 <= edge < rate_hz / 2:
+            limit = f"{rate_hz / 2:g} Hz, the Nyquist frequency of data at {rate_hz:g} Hz"
+            raise InputError(f"{name} is {edge:g}, but must be below {limit}. Lower it, or set it to 0 for no cut-off.")
+    if 0 < high_hz <= low_hz:
+        raise InputError(f"filter.low_hz ({low_hz:g}) must be below filter.high_hz ({high_hz:g}).")
     if order < 2 or order % 2:
         raise InputError(f"A filter's order counts both edges, so it must be even and positive, not {order}.")
-    edges = [edge for edge in (low_hz, high_hz) if 0 < edge < rate_hz / 2]
+    edges = [edge for edge in (low_hz, high_hz) if edge]
     if not edges:
         return ()
     if len(edges) == 2:

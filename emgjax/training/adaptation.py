@@ -58,7 +58,7 @@ def adapt_run(
     trials = tuple(trials_of(dataset, config) if labelled else whole)
     if labelled and not isinstance(decoder.task, Actions) and len(classes_in(trials)) < 2:
         raise InputError("Adapting needs a recording of every movement, and this has one. Give a folder of them.")
-    seen = (*decoder.seen, *(trial.digest[:16] for trial in trials))
+    seen = (*decoder.seen, *(trial.mark for trial in trials))
     decoder = dataclasses.replace(decoder, config=config, seen=seen)
     with locked(folder):
         origin = {"adapted": "with labels" if labelled else "without labels", "fold": ""}

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from emgjax.config import resolve
-from emgjax.data.loading import assemble_dataset
+from emgjax.data.loading import assemble_dataset, load_recordings
 from emgjax.data.recording import Dataset, Recording
 from emgjax.data.splits import Split, describe
-from emgjax.data.trials import Trial, fingerprint
+from emgjax.data.trials import Trial, fingerprint, overlapping
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
 from emgjax.training.examples import make_examples, split_examples
@@ -28,17 +28,33 @@ def reopen(
     overrides = overrides or {}
     if fixed := [name for name in overrides if not name.startswith(("data.", "split.", "simulator."))]:
         raise InputError(f"{fixed[0]} was fixed by training. Only data and split fields can change now.")
-    Decoder.load(folder)  # Before reading any data, in case the run is not finished.
-    run = Run.plan(resolve(read_config(folder), overrides), folder, dataset)
-    splits = {split.name: split for split in run.folds.values()}
-    for fold in fold_folders(folder):
-        facts = read_run(fold)
-        split = splits.get(facts["fold"]) or splits.get("")
-        if split is None:
-            raise InputError(f"The data gives the folds {', '.join(splits)}, but not that of {fold}.")
-        if set(overrides) <= {"data.path"} and fingerprint(split.trials) != facts["data_fingerprint"]:
+    first = Decoder.load(fold_folders(folder)[0])
+    config = resolve(read_config(folder), {"data.unit": first.unit, **overrides})
+    recordings = dataset.recordings if dataset else load_recordings(config)
+    run = Run.plan(config, folder, assemble_dataset((each.in_order_of(first.channels) for each in recordings), config))
+    splits = list(run.folds.values())
+    matched = {fold: split for fold in fold_folders(folder) if (split := _split_of(read_run(fold)["fold"], splits))}
+    if not matched:
+        ours, theirs = (
+            ", ".join(fold.name for fold in fold_folders(folder)),
+            describe(splits[0].test or splits[0].train),
+        )
+        raise InputError(f"The data ({theirs}) fits none of the run's folds: {ours}. Give one fold's folder.")
+    for fold, split in matched.items():
+        if set(overrides) <= {"data.path"} and fingerprint(split.trials) != read_run(fold)["data_fingerprint"]:
             log.warning("The data is not the same as when %s was trained.", fold)
         yield fold, Decoder.load(fold), run.dataset, split
+
+
+def _split_of(fold: str, splits: Sequence[Split]) -> Split | None:
+    """The split that belongs to a fold. With one subject selected, a split's name no longer says which."""
+    for split in splits:
+        subjects = {trial.tags["subject"] for trial in split.test or split.train}
+        own = f"subject-{subjects.pop()}" if len(subjects) == 1 else ""
+        if fold in (split.name, f"{own}_{split.name}") or (not split.name and f"{fold}_".startswith(f"{own}_")):
+            return split
+    # Folds that are not one subject's own can all be scored on a single test part.
+    return splits[0] if not splits[0].name and not fold.startswith("subject-") else None
 
 
 def evaluate_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -48,7 +64,7 @@ def evaluate_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> di
         if split.leaky:
             examples = split_examples(decoder, dataset, split)["test"]
             scores = decoder.task.metrics(examples.targets, decoder.task.decide(decoder.score(examples)))
-            folds[fold.name] = {**flags(decoder.caveats), "test": scores, "split": split.describe()}
+            folds[fold.name] = {**flags((*decoder.caveats, "leaky")), "test": scores, "split": split.describe()}
         else:
             folds[fold.name] = evaluate_trials(decoder, dataset, split.test)
     return mean_of_folds(folds) if len(folds) > 1 else next(iter(folds.values()))
@@ -61,7 +77,7 @@ def evaluate_recordings(decoder: Decoder, recordings: Iterable[Recording]) -> di
 
 
 def evaluate_trials(decoder: Decoder, dataset: Dataset, trials: Sequence[Trial]) -> dict[str, Any]:
-    if seen := [trial for trial in trials if trial.digest[:16] in decoder.seen]:
+    if seen := overlapping(trials, decoder.seen):
         log.warning("%d of %d trials were used in training, such as %s.", len(seen), len(trials), seen[0])
         decoder = dataclasses.replace(decoder, caveats=(*decoder.caveats, "leaky"))
     examples = make_examples(decoder, dataset, {"test": trials})["test"]

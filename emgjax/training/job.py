@@ -40,7 +40,7 @@ class Job:
         task = make_task(config, dataset, split)
         frontend = Frontend.from_config(config, dataset.rate_hz, len(first.channels)).fitted(split.train)
         network = build_network(config, Shapes(dataset.layout, frontend.depth, frontend.columns, len(task.score_names)))
-        seen = tuple(trial.digest[:16] for trial in split.train + split.validation)
+        seen = tuple(trial.mark for trial in split.train + split.validation)
         knows_rest = isinstance(task, Actions) or not all(dataset.label_sets[name] for name in classes_in(split.train))
         level = 0 if knows_rest else rest_level(frontend, split.train, config.data.rest)
         parts = frontend, dataset.layout, task, network, first.channels, first.unit

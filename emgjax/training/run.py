@@ -98,7 +98,6 @@ def mean_of_folds(folds: dict[str, dict[str, Any]]) -> dict[str, Any]:
         if part in first
     }
     words = f"mean of {len(folds)} folds: {', '.join(folds)}"
-    shared: dict[str, Any] = {
-        name: first[name] for name in ("simulated", "leaky", "headline", "parameters") if name in first
-    }
+    shared: dict[str, Any] = {name: any(fold[name] for fold in folds.values()) for name in ("simulated", "leaky")}
+    shared |= {name: first[name] for name in ("headline", "parameters") if name in first}
     return {**shared, **means, "split": dict.fromkeys(PARTS, words), "folds": folds}

@@ -22,8 +22,8 @@ def make_task(config: ConfigDict, dataset: Dataset, split: Split) -> Task:
     """The task that a config asks for, with this data's classes or labels."""
     kind, loss = choose("task.name", config.task.name, TASKS), config.task.loss
     if kind is Actions:
-        angles = np.concatenate([_angles(trial.recording)[_kinematic_rows(trial)] for trial in split.train])
-        names = _dofs(split.train[0].recording)
+        names = split.train[0].recording.joints or kinematics.DOFS
+        angles = np.concatenate([_angles(trial.recording, names)[_kinematic_rows(trial)] for trial in split.train])
         if still := [name for name, span in zip(names, np.ptp(angles, axis=0)) if not span]:
             raise InputError(f"{still[0]} never moves in the training part, so it has no range to scale to 0-1.")
         return Actions(names, loss, angle_range=(tuple(angles.min(0).tolist()), tuple(angles.max(0).tolist())))
@@ -63,28 +63,27 @@ def window_targets(
 def angles_at(task: Actions, recording: Recording, samples: np.ndarray) -> np.ndarray:
     """Smoothed joint angles (sample, dof) at some EMG samples, with the training data's range as 0-1."""
     low, high = np.array(task.angle_range)
-    smooth = kinematics.sample_at(_smooth_angles(recording), recording.kinematics_rate_hz, samples / recording.rate_hz)
-    return (smooth - low) / (high - low)
-
-
-def _dofs(recording: Recording) -> tuple[str, ...]:
-    return recording.joints or kinematics.DOFS
+    smooth, times = _smooth_angles(recording, task.names), samples / recording.rate_hz
+    return (kinematics.sample_at(smooth, recording.kinematics_rate_hz, times) - low) / (high - low)
 
 
 @functools.lru_cache(1)
-def _angles(recording: Recording) -> np.ndarray:
+def _angles(recording: Recording, joints: tuple[str, ...]) -> np.ndarray:
     """Named joints are angles already. Columns without names are a CyberGlove's sensors."""
     if recording.kinematics is None:
         raise InputError(f"{recording.source} has no glove or joint angles, which digit actions are made from.")
     missing_s = len(recording) / recording.rate_hz - len(recording.kinematics) / recording.kinematics_rate_hz
     if abs(missing_s) > 1 or not np.isfinite(recording.kinematics).all():
         raise InputError(f"{recording.source}: the kinematics must be finite, and last as long as the EMG.")
-    return recording.kinematics if recording.joints else kinematics.glove_angles(recording.kinematics)
+    angles = recording.angles_in_order_of(joints) if recording.joints else kinematics.glove_angles(recording.kinematics)
+    if angles.shape[1] != len(joints):
+        raise InputError(f"{recording.source} has {angles.shape[1]} joints, and not these: {', '.join(joints)}.")
+    return angles
 
 
 @functools.lru_cache(1)
-def _smooth_angles(recording: Recording) -> np.ndarray:
-    return kinematics.zero_phase(_angles(recording), recording.kinematics_rate_hz, cutoff_hz=1, order=1)
+def _smooth_angles(recording: Recording, joints: tuple[str, ...]) -> np.ndarray:
+    return kinematics.zero_phase(_angles(recording, joints), recording.kinematics_rate_hz, cutoff_hz=1, order=1)
 
 
 def _kinematic_rows(trial: Trial) -> slice:

@@ -52,13 +52,14 @@ class Findings(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class PlacementChecker:
-    """A trained placement model, with its study's number of joints, usual travel and least active channel."""
+    """A trained placement model, with its study's joints, usual travel and least active channel."""
 
     config: ConfigDict
     model: JointModel | PaperModel
     joints: int
     travel: float
     least_activity: float
+    joint_names: tuple[str, ...]
 
     @classmethod
     def load(cls, run: str | os.PathLike[str]) -> Self:
@@ -67,14 +68,14 @@ class PlacementChecker:
             raise InputError(f"{run} holds no placement model. Train one with --config=placement.")
         stored, arrays = read_json(folder / "model.json"), read_arrays(folder / "model.npz")
         names = tuple(stored["muscles"]), tuple(stored["movements"])
-        facts = stored["joints"], stored["travel"], stored["least_activity"]
+        facts = stored["joints"], stored["travel"], stored["least_activity"], tuple(stored["joint_names"])
         if config.placement.method == "paper":
             return cls(config, PaperModel.restore(config, *names, stored["joints"], arrays), *facts)
         return cls(config, JointModel(*names, config.placement.claim_prior, arrays), *facts)
 
     def save(self, run: Path) -> None:
         write_arrays(run / "placement" / "model.npz", self.model.arrays)
-        names = {"muscles": self.model.muscles, "movements": self.model.movements}
+        names = {"muscles": self.model.muscles, "movements": self.model.movements, "joint_names": self.joint_names}
         write_json(
             run / "placement" / "model.json",
             {**names, "joints": self.joints, "travel": self.travel, "least_activity": self.least_activity},
@@ -82,7 +83,7 @@ class PlacementChecker:
 
     def check(self, recordings: Iterable[Recording], claims: Sequence[str] = ()) -> Findings:
         """Judges one subject's recordings. The claimed muscles are the channels' names, unless `claims` gives them."""
-        session = observe_all(recordings, self.config, self.travel)
+        session = observe_all(recordings, self.config, self.joint_names, self.travel)
         if len(subjects := {each.subject for each in session}) > 1:
             raise InputError(
                 f"These files are of several subjects ({', '.join(sorted(subjects))}). Check one at a time."

@@ -55,14 +55,21 @@ class Observation:
         return dataclasses.replace(self, level=self.level + blank, depth=self.depth + blank, **correlations)
 
 
-def observe_all(recordings: Iterable[Recording], config: ConfigDict, travel: float = 0) -> list[Observation]:
-    """The trials that have a movement, in order. `travel` is the usual one, and 0 means that of these trials."""
+def observe_all(
+    recordings: Iterable[Recording], config: ConfigDict, joints: Sequence[str] = (), travel: float = 0
+) -> list[Observation]:
+    """The trials that have a movement, with named `joints` in this order.
+
+    `travel` is the usual one, and 0 means that of these trials.
+    """
     observations, seen, count = [], {}, 0  # type: ignore[var-annotated]
     for recording in recordings:
         if recording.kinematics is None or not np.isfinite(recording.kinematics).all():
             raise InputError(f"{recording.source} has no kinematics, or gaps in them. Placement needs joint angles.")
         if recording.labels is None:
             raise InputError(f"{recording.source} does not say, in its name or contents, which movement it holds.")
+        if len(joints) > 1:
+            recording = dataclasses.replace(recording, kinematics=recording.angles_in_order_of(joints))
         for trial in cut_trials([recording]):
             if not (movement := _movement(trial, config.data.rest)):
                 continue

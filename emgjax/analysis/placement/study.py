@@ -18,8 +18,8 @@ from emgjax.data.recording import Recording, natural_order
 from emgjax.data.splits import PARTS, selects
 from emgjax.data.trials import Trial, fingerprint
 from emgjax.errors import InputError, require_one_of
-from emgjax.files import write_arrays, write_json
-from emgjax.training.folder import claim, locked
+from emgjax.files import read_json, write_arrays, write_json
+from emgjax.training.folder import claim, is_finished, locked
 
 _SWAPS = 45  # A subject: every pair of ten electrodes.
 _RANDOM_ROWS = "leaky: random rows, so the test subjects and trials are in the training data"
@@ -37,10 +37,12 @@ def train_placement(config: ConfigDict, folder: Path, recordings: Sequence[Recor
     if config.split.leaky and config.placement.method != "paper":
         raise InputError("Random rows (split.leaky) is a protocol of placement.method=paper only.")
     recordings = list(load_recordings(config) if recordings is None else recordings)
-    study = _Study(config, folder, observe_all(recordings, config))
+    study = _Study(config, folder, recordings)
     flags = {"simulated": is_simulated(config), "leaky": config.split.leaky}
     with locked(folder):
         claim(folder, config, fingerprint(Trial(each, 0, len(each)) for each in recordings), **flags)
+        if is_finished(folder):
+            return read_json(folder / "metrics.json")
         metrics = {**flags, **(study.random_rows() if config.split.leaky else study.unseen_subjects())}
         study.fit(list(study.sessions.values()), "all")[0].save(folder)
         write_json(folder / "metrics.json", metrics)
@@ -48,7 +50,9 @@ def train_placement(config: ConfigDict, folder: Path, recordings: Sequence[Recor
 
 
 class _Study:
-    def __init__(self, config: ConfigDict, folder: Path, observations: list[Observation]):
+    def __init__(self, config: ConfigDict, folder: Path, recordings: Sequence[Recording]):
+        self.joint_names = recordings[0].joints if recordings else ()
+        observations = observe_all(recordings, config, self.joint_names)
         self.config, self.folder, self.travel = config, folder, usual_travel(observations)
         subjects = natural_order(each.subject for each in observations)
         self.sessions = {name: [each for each in observations if each.subject == name] for name in subjects}
@@ -71,7 +75,8 @@ class _Study:
             models = [model for model, _ in self._train_paper(sessions, name, test_share=0)]
         activities = np.concatenate([activity(session) for session in sessions])
         least = float(activities[activities > 0].min())
-        return [PlacementChecker(self.config, model, self.joints, self.travel, least) for model in models]
+        facts = self.joints, self.travel, least, self.joint_names
+        return [PlacementChecker(self.config, model, *facts) for model in models]
 
     def random_rows(self) -> dict[str, Any]:
         repeats = self._train_paper(list(self.sessions.values()), "random-rows", test_share=0.15)

@@ -44,7 +44,7 @@ def interpret(contents: Contents, data: ConfigDict, source: str) -> Recording:
         samples,
         rate_hz,
         labels.values[rows] if labels else None,
-        repetition=fill_forward(np.nan_to_num(repetitions.values[rows])) if repetitions else "",
+        repetition=_repetitions(repetitions, labels, rows, contents.notes) if repetitions else "",
         layout=Layout.parse(data.layout, len(emg)) if data.layout else None,
         channels=tuple(column.name for column in emg),
         unit=unit,
@@ -106,6 +106,21 @@ def stream_rate(contents: Contents, columns: Sequence[Column], roles: dict[Colum
 def stack_complete(contents: Contents, columns: Sequence[Column]) -> np.ndarray:
     """Columns as (time, column), which must have no missing value."""
     return _stack(contents, columns, skip=False)[0]
+
+
+def _repetitions(column: Column, labels: Column | None, rows: np.ndarray, notes: list[str]) -> np.ndarray:
+    """0 either marks the rests, and then has one label to itself, or is the first repetition."""
+    values = np.nan_to_num(column.values[rows])
+    zero, filled = values == 0, fill_forward(values)
+    if (filled == values).all():
+        return values
+    if labels:
+        codes = np.unique(labels.values[rows], return_inverse=True)[1]
+        commonest = codes == np.bincount(codes[zero]).argmax()
+        if commonest[zero].mean() - commonest[~zero].mean() < 0.5:
+            return values
+    notes.append(f"Where {column.name} is 0, it is read as a rest that belongs to the repetition before it.")
+    return filled
 
 
 def _pick(contents: Contents, names: Sequence[object], field: str) -> list[Column]:
