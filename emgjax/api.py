@@ -1,5 +1,6 @@
 """Training and evaluation in one call each."""
 
+import dataclasses
 import hashlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,7 @@ from ml_collections import ConfigDict
 
 from emgjax.analysis.contribution import explain_run
 from emgjax.config import default_config, load_config, resolve
-from emgjax.data.loading import assemble_dataset, read_file
+from emgjax.data.loading import assemble_dataset, read_file, reading_fields
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
@@ -67,33 +68,32 @@ def evaluate(
     Args:
         workdir: The run folder.
         data: Labelled recordings, a file or a folder. The default is the run's own test part.
-        overrides: Without `data`, changes to the data and split fields, such as another test day.
+        overrides: Changes to how files are read, or without `data` to the split too, such as another test day.
     """
     if data is None:
         return evaluate_run(Path(workdir), overrides)
-    if overrides:
-        raise InputError("Give either data to score, or config fields that select it, and not both.")
-    decoder = Decoder.load(workdir)
-    recordings = decoder.read_all(data) if isinstance(data, str | os.PathLike) else data
-    return evaluate_recordings(decoder, recordings)
+    return evaluate_recordings(*_with_input(Decoder.load(workdir), data, True, overrides))
 
 
 def adapt(
-    workdir: PathLike, data: PathLike | Iterable[Recording], output: PathLike, labelled: bool = True, steps: int = 300
+    workdir: PathLike,
+    data: PathLike | Iterable[Recording],
+    output: PathLike,
+    labelled: bool = True,
+    steps: int = 300,
+    overrides: Mapping[str, Any] | None = None,
 ) -> Decoder:
     """Recalibrates a run on a short recording of every movement, writes the new run, and returns its decoder.
 
     With labels it fine-tunes for `steps`. Without, it renews the batch statistics, and tries shifts,
-    rotations and flips of the layout.
+    rotations and flips of the layout. `overrides` changes how files are read.
     """
     from emgjax.report.run import write_report
     from emgjax.training.adaptation import adapt_run
 
     if Path(output).resolve() == Path(workdir).resolve():
         raise InputError("The adapted run needs a folder of its own, so that the original is not lost.")
-    decoder = Decoder.load(workdir)
-    recordings = decoder.read_all(data, labelled) if isinstance(data, str | os.PathLike) else data
-    adapt_run(decoder, recordings, Path(output), labelled, steps)
+    adapt_run(*_with_input(Decoder.load(workdir), data, labelled, overrides), Path(output), labelled, steps)
     write_report(Path(output))
     return Decoder.load(output)
 
@@ -138,6 +138,7 @@ def compare(
 
     folder = Path(workdir)
     dataset = None if recordings is None else assemble_dataset(recordings, read_config(folder))
+    options |= {name: text.split(",") for name in ("models", "features") if isinstance(text := options.get(name), str)}
     rows = Comparison(**options).run(folder, overrides, dataset)
     write_report(folder)
     return rows
@@ -182,3 +183,13 @@ def default_workdir(name: str, config: ConfigDict) -> Path:
     """A folder under `runs` that the same settings always lead to."""
     digest = hashlib.sha256(repr((settings(config), config.data.path)).encode()).hexdigest()[:6]
     return Path("runs") / f"{name}-{config.data.name}-{digest}"
+
+
+def _with_input(
+    decoder: Decoder, data: PathLike | Iterable[Recording], labelled: bool, overrides: Mapping[str, Any] | None
+) -> tuple[Decoder, Iterable[Recording]]:
+    """The decoder with its data fields changed, and the recordings."""
+    config = resolve(decoder.config)
+    config.data = reading_fields(config, overrides or {})
+    decoder = dataclasses.replace(decoder, config=config)
+    return decoder, decoder.read_all(data, labelled, overrides) if isinstance(data, str | os.PathLike) else data

@@ -46,6 +46,7 @@ def test_predict_reads_an_unlabelled_file_as_the_dataset_does(tmp_path, real):
         (["train", "--config=nothing"], "timedepth"),
         (["train", "--config=timedepth:flexemg"], "--config.data.path"),
         (["train", "--config=timedepth:flexemg", "--config.data.path=."], "No file under"),
+        (["train", "--config=best", "--config.data.path=."], "best:folder"),
         (["predict", "--workdir=.", "--input=a", "--output=b"], "no trained decoder"),
     ],
 )
@@ -69,7 +70,7 @@ def test_a_config_file_cannot_set_an_unknown_field(tmp_path):
         default_config().train.stpes = 3
     lines = ["from emgjax.config import *", "def get_config():", "    default_config().train.stpes = 3"]
     (tmp_path / "mine.py").write_text("\n".join(lines))
-    with pytest.raises(InputError, match="stpes"):
+    with pytest.raises(InputError, match=r"line 3: .*stpes"):
         load_config(tmp_path / "mine.py")
 
 
@@ -86,3 +87,21 @@ def test_bad_data_and_settings_get_a_message(tmp_path, capsys):
     assert main(arguments) == 0
     assert capsys.readouterr().err.count("flat in the training data, so perhaps not connected: 5.") == 1
     assert np.isfinite(np.load(tmp_path / "run/test.npz")["scores"]).all()
+
+
+def test_a_typo_in_a_config_file_gets_its_line_and_a_suggestion(tmp_path):
+    lines = ["from emgjax.config import *", "def get_config():", "    c = default_config()", "    c.data.rate = 3"]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=r"line 4: .* Did you mean .*data\.rate_hz"):
+        load_config(tmp_path / "mine.py")
+
+
+def test_the_advice_on_a_broken_line_can_be_followed(toy_run, tmp_path, capsys):
+    lines = [",".join(map(str, row)) for row in np.random.default_rng(0).standard_normal((50, 12))]
+    (tmp_path / "a.csv").write_text("\n".join([*lines[:20], "1,2", *lines[20:]]))
+    arguments = [f"--workdir={toy_run}", f"--input={tmp_path / 'a.csv'}", "--config.data.rate_hz=1000"]
+    for command in (["predict", f"--output={tmp_path / 'b.csv'}"], ["stream", "--speed=0"]):
+        assert main([*command, *arguments]) == 1 and "--config.data.skip_bad_lines=true" in capsys.readouterr().err
+        assert main([*command, *arguments, "--config.data.skip_bad_lines=true"]) == 0
+    assert main(["evaluate", *arguments, "--config.data.skip_bad_lines=true"]) == 1
+    assert "has no labels" in capsys.readouterr().err

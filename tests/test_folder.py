@@ -12,7 +12,7 @@ from emgjax.cli import main
 from emgjax.data.loading import assemble_dataset, load_dataset
 from emgjax.data.pattern import FIELDS, Pattern
 from emgjax.files import write_csv
-from tests.toy import toy_config, toy_recordings
+from tests.toy import toy_config, toy_job, toy_recordings
 
 names = st.text("abcXYZé", min_size=1, max_size=5) | st.integers(0, 999).map(str)
 
@@ -100,3 +100,20 @@ def test_repetition_0_is_a_rest_only_if_the_labels_agree(tmp_path, labels, writt
 def test_a_subject_in_two_letter_cases_is_one_subject():
     recordings = [*toy_recordings(0, subject="Ann"), *toy_recordings(1, subject="ann")]
     assert {each.subject for each in assemble_dataset(recordings, toy_config()).recordings} == {"Ann"}
+
+
+def test_channels_whose_names_conflict_are_refused():
+    recording = emgjax.Recording(np.ones((5, 3)), 100, channels=("b", "a", "x"))
+    with pytest.raises(InputError, match="where a, b, c are needed"):
+        recording.in_order_of(("a", "b", "c"))
+
+
+def test_an_unnamed_column_of_labels_is_noted(tmp_path):
+    save(tmp_path / "a.csv", np.column_stack([np.sin(np.arange(900)), np.ones(900), np.arange(900) // 300 % 2]))
+    (note,) = emgjax.read(tmp_path / "a.csv", rate_hz=100).notes
+    assert note.startswith("Like labels") and note.endswith(": 3.")
+
+
+def test_a_part_that_lacks_a_class_is_named(caplog):
+    toy_job([each for each in toy_recordings() if (each.classes, each.repetition) != (("b",), "3")])
+    assert "The validation part has no example of these classes: b." in caplog.text

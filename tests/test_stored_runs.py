@@ -23,6 +23,7 @@ def test_a_stored_run_opens_whole(run, tmp_path):
     expected = json.loads((run / "expected.json").read_text())
     np.testing.assert_allclose(decoder.predict(expected["samples"]).scores, expected["scores"], atol=1e-4)
     assert write_report(copy).stat().st_size
+    assert [emgjax.evaluate(run, toy_recordings(seed))["leaky"] for seed in (0, 1)] == [True, False]
     # Without its results, it must be finished from its checkpoint, with no further step.
     (copy / "metrics.json").unlink()
     shutil.rmtree(copy / "decoder")

@@ -15,6 +15,7 @@ import emgjax
 from emgjax import Decoder, InputError, Recording
 from emgjax.cli import main
 from emgjax.data.loading import assemble_dataset
+from emgjax.data.readers.lines import read_lines
 from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.export import export_decoder
 from emgjax.decoding.stream import compiled
@@ -160,3 +161,8 @@ def test_the_command_reads_standard_input_and_survives_a_broken_line(toy_run, mo
     assert [each["sample"] for each in records] == expected.samples.tolist() and "Line 101" in err
     assert list(records[5]["scores"].values()) == pytest.approx(expected.scores[5], abs=1e-4)
     assert [each["sample"] for each in records if not each["accepted"]] == [103, 111]
+
+
+def test_a_header_on_standard_input_chooses_the_columns():
+    lines = [b"Time,right (mV),Left (mV)\n", b"0,2,1\n", b"0.1,4,3\n"]
+    assert list(read_lines(lines, ("left", "right"))) == [[1, 2], [3, 4]]

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_run
+from emgjax.cli.shared import add_run, allow_overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,11 +12,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", type=Path, required=True, help="the new run's folder")
     parser.add_argument("--unlabelled", action="store_true", help="use no labels: renew statistics and move the layout")
     parser.add_argument("--steps", type=int, default=300, help="steps of fine-tuning (default: 300)")
+    allow_overrides(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from emgjax.api import adapt
 
-    decoder = adapt(args.workdir, args.input, args.output, not args.unlabelled, args.steps)
+    decoder = adapt(args.workdir, args.input, args.output, not args.unlabelled, args.steps, args.overrides)
     print(f"Wrote the adapted run {args.output}", *(f"({word})" for word in decoder.caveats))
     print(f"Score it on other files with: emgjax evaluate --workdir={args.output} --input=FOLDER")

@@ -32,10 +32,8 @@ def run(args: argparse.Namespace) -> None:
         more = {"unit": recording.unit, "classes": recording.classes, "joints": recording.joints}
         print(json.dumps({**facts, "rms": rms.tolist(), "warnings": warnings, **more}))
     else:
-        seconds = len(recording) / recording.rate_hz
-        print(
-            f"{args.input}: {len(rms)} channels, {len(recording)} samples at {recording.rate_hz:g} Hz ({seconds:.4g} s)"
-        )
+        seconds, count = len(recording) / recording.rate_hz, f"{len(rms)} channel{'s' * (len(rms) > 1)}"
+        print(f"{args.input}: {count}, {len(recording)} samples at {recording.rate_hz:g} Hz ({seconds:.4g} s)")
         width = max(map(len, recording.channels))
         print(
             *(f"  {name:{width}}  RMS {value:.4g} {recording.unit}" for name, value in zip(recording.channels, rms)),

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_run, require_other_file
+from emgjax.cli.shared import add_run, allow_overrides, require_other_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,11 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--input", type=Path, required=True, help="one subject's file or folder")
     parser.add_argument("--output", type=Path, required=True, help="the CSV file to write; figures go in NAME.html")
     parser.add_argument("--claims", help="each channel's muscle, separated by commas (default: the channels' names)")
+    allow_overrides(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from emgjax.analysis.placement.checker import PlacementChecker, Verdict
-    from emgjax.data.loading import is_simulated, read_files
+    from emgjax.data.loading import is_simulated, read_files, reading_fields
     from emgjax.files import write_csv
     from emgjax.report.placement import write_findings
     from emgjax.report.sweep import markdown
@@ -23,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
     require_other_file(args.output, args.input)
     checker = PlacementChecker.load(args.workdir)
     claims = [name.strip() for name in args.claims.split(",")] if args.claims else []
-    findings = checker.check(read_files(args.input, checker.config.data), claims)
+    findings = checker.check(read_files(args.input, reading_fields(checker.config, args.overrides)), claims)
     caveats = ["simulated"] * is_simulated(checker.config)
     page = args.output.with_name(args.output.name.removesuffix(".csv") + ".html")
     write_csv(args.output, [Verdict._fields, *findings.verdicts], caveats)

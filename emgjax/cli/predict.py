@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_gating, add_run, add_smoothing, require_other_file
+from emgjax.cli.shared import add_gating, add_run, add_smoothing, allow_overrides, require_other_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_smoothing(parser)
     add_gating(parser)
     parser.add_argument("--gating", action="store_true", help="add the columns confidence, active and accepted")
+    allow_overrides(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -22,7 +23,7 @@ def run(args: argparse.Namespace) -> None:
 
     require_other_file(args.output, args.input)
     decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing).rejecting(args.min_confidence)
-    recording = decoder.read(args.input)
+    recording = decoder.read(args.input, args.overrides)
     prediction = decoder.predict(recording)
     if not len(prediction):
         raise InputError(f"{args.input} has {len(recording)} samples, but a window needs {decoder.frontend.span}.")

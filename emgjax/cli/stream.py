@@ -3,17 +3,14 @@
 import argparse
 import json
 import math
-import re
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from emgjax.cli.shared import add_gating, add_run, add_smoothing
+from emgjax.cli.shared import add_gating, add_run, add_smoothing, allow_overrides
 from emgjax.errors import InputError
-
-_PATIENCE = 100  # Unreadable lines in a row, after which the input is not what the decoder takes.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,17 +20,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--view", action="store_true", help="show bars in the terminal instead of JSON lines")
     add_smoothing(parser)
     add_gating(parser)
+    allow_overrides(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from emgjax.data.readers.lines import read_lines
     from emgjax.decoding.decoder import Decoder
 
     decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing).rejecting(args.min_confidence)
     stream, drawn = decoder.stream(), 0.0
     if args.input and str(args.input) != "-":
-        chunks = _replay(decoder.read(args.input).in_order_of(decoder.channels), decoder.frontend, args.speed)
+        chunks = _replay(
+            decoder.read(args.input, args.overrides).in_order_of(decoder.channels), decoder.frontend, args.speed
+        )
     else:
-        chunks = _parse(sys.stdin.buffer, decoder.frontend.channels)
+        chunks = read_lines(sys.stdin.buffer, decoder.channels)
     for chunk in chunks:
         for record in stream.push(chunk).records():
             if not args.view:
@@ -53,33 +54,6 @@ def _replay(recording: Any, frontend: Any, speed: float) -> Iterator[Any]:
         if speed > 0:
             time.sleep(max(began + (start + size) / recording.rate_hz / speed - time.monotonic(), 0))
         yield recording.samples[start : start + size]
-
-
-def _parse(lines: Iterable[bytes], channels: int) -> Iterator[list[float]]:
-    """A sample a line. Lines before the first sample are a header, and a broken one after it is a lost sample."""
-    started, failures = False, 0
-    for number, raw in enumerate(lines, 1):
-        if not (line := raw.decode("utf-8-sig", "replace").strip().rstrip(",;")):
-            continue
-        # Beside semicolons or tabs, a comma is a decimal mark.
-        cells = re.split(r"[;\t]", line.replace(",", ".")) if re.search(r"[;\t]", line) else re.split(r" *, *| +", line)
-        try:
-            sample = [float(cell.strip('" ') or "nan") for cell in cells]
-        except ValueError:
-            sample = []
-        if len(sample) == channels:
-            started, failures = True, 0
-            yield sample
-            continue
-        failures += 1
-        problem = f"Line {number} of the input is not {channels} numbers"
-        if failures >= _PATIENCE:
-            raise InputError(f"{problem}, and nor were the {_PATIENCE - 1} before it.")
-        print(f"warning: {problem}, so it counts as {'a lost sample' if started else 'a header'}.", file=sys.stderr)
-        if started:
-            yield [math.nan] * channels
-    if not started:
-        raise InputError(f"No line of the input has {channels} numbers.")
 
 
 def _view(record: dict[str, Any], caveats: tuple[str, ...]) -> str:

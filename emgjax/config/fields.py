@@ -41,12 +41,18 @@ def update(config: ConfigDict, fields: Mapping[str, Any]) -> ConfigDict:
     defaults = flatten(default_config())
     for name, value in fields.items():
         if name not in defaults:
-            close = difflib.get_close_matches(name, defaults, n=3)
-            hint = f" Did you mean {' or '.join(close)}?" if close else ""
-            raise InputError(f"There is no config field {name!r}.{hint}")
+            raise InputError(unknown_field(name))
         section, _, key = name.rpartition(".")
         (config[section] if section else config)[key] = _convert(name, value, defaults[name])
     return config
+
+
+def unknown_field(name: str) -> str:
+    """What to say of a field that does not exist. Empty if it does."""
+    names = list(flatten(default_config()))
+    close = difflib.get_close_matches(name, names, n=3)
+    hint = f" Did you mean {' or '.join(close)}?" if close else ""
+    return "" if name in names else f"There is no config field {name!r}.{hint}"
 
 
 def from_nested(nested: Mapping[str, Any]) -> ConfigDict:

@@ -2,13 +2,14 @@
 
 import re
 import runpy
+import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ml_collections import ConfigDict
 
-from emgjax.config.fields import resolve
+from emgjax.config.fields import resolve, unknown_field
 from emgjax.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
@@ -34,7 +35,7 @@ def load_config(name: str | Path, overrides: Mapping[str, Any] | None = None) ->
         get_config = runpy.run_path(str(path))["get_config"]
         config = get_config(preset) if preset else get_config()
     except (AttributeError, KeyError, NameError, SyntaxError, TypeError) as error:
-        raise InputError(f"{path} must define get_config and set known fields. It gave {error!r}.") from error
+        raise InputError(_fault(path, error)) from error
     if not isinstance(config, ConfigDict):
         raise InputError(f"get_config in {path} must return the config.")
     return resolve(config, overrides)
@@ -44,3 +45,14 @@ def split_name(name: str | Path) -> tuple[str, str]:
     """`file:preset` as its two halves."""
     match = re.fullmatch(r"(.+):(\w*)", str(name))
     return (match[1], match[2]) if match else (str(name), "")
+
+
+def _fault(path: Path, error: Exception) -> str:
+    if isinstance(error, SyntaxError):
+        return f"{path}, line {error.lineno}: {error.msg}."
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+    if not frames:
+        return f"{path} must define get_config(), with one argument if a preset follows the colon ({error})."
+    field = re.match(r"\w+\.([\w.]+) *=", frames[-1].line or "")
+    cause = (field and unknown_field(field[1])) or f"{type(error).__name__}: {str(error)[:200]}"
+    return f"{path}, line {frames[-1].lineno}: {cause}"

@@ -5,12 +5,14 @@ import functools
 import itertools
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from ml_collections import ConfigDict
 
+from emgjax.config import resolve
 from emgjax.data import movements, placement_simulator, simulator
 from emgjax.data.datasets import SOURCES, Source, folder
 from emgjax.data.disk import DiskArray
@@ -51,6 +53,11 @@ def load_recordings(config: ConfigDict) -> Iterator[Recording]:
 
     if not is_simulated(config):
         return read_folder(config.data, usable)
+    if config.data.path:
+        raise InputError(
+            "data.path is set, but this config simulates its data. Name the dataset after a colon, "
+            "as in best:flexemg, or best:folder for your own files."
+        )
     simulate, everyone = _SIMULATORS[config.data.name]
     wanted = everyone if config.data.subjects == "all" else config.data.subjects
     subjects = (subject for subject in range(1, 101) if selects(wanted, str(subject)))
@@ -63,7 +70,7 @@ def read_folder(data: ConfigDict, usable: Callable[[dict[str, str]], bool] = lam
     source, root = source_of(data), Path(data.path).expanduser()
     where = f" `emgjax download {data.name}` says how to get it." if source.homepage else ""
     if not data.path:
-        raise InputError(f"Say where the data is, with --config.data.path=FOLDER.{where}")
+        raise InputError(f"Say where the data is: --config.data.path=FOLDER, or in Python the recordings.{where}")
     if not root.is_dir():
         raise InputError(f"data.path is {root}, which is not a folder.{where}")
     if prepared := prepared_folder(root, data.name):
@@ -77,6 +84,13 @@ def read_folder(data: ConfigDict, usable: Callable[[dict[str, str]], bool] = lam
             raise InputError(f"{root} has no subject {item}. It has: {', '.join(subjects) or 'no subject names'}.")
     chosen = (load() for tags, load in entries if selects(data.subjects, tags.get("subject", "")) and usable(tags))
     return _reporting(chosen)
+
+
+def reading_fields(config: ConfigDict, overrides: Mapping[str, Any]) -> ConfigDict:
+    """A trained run's `data` section, with changes to how new files are read."""
+    if fixed := [name for name in overrides if not name.startswith("data.") or name in ("data.path", "data.subjects")]:
+        raise InputError(f"{fixed[0]} cannot be set beside an input. Only data fields that say how to read it can.")
+    return resolve(config, overrides).data
 
 
 def read_file(path: Path, data: ConfigDict) -> Recording:

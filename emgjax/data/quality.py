@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from emgjax.data.recording import Recording, runs_of
+from emgjax.data.readers.roles import looks_like_labels
+from emgjax.data.recording import Recording
 
 _EXAMINED_VALUES = 1 << 24
 
@@ -23,7 +24,7 @@ def warnings_for(recording: Recording) -> list[str]:
     flat = (low == high) | (spread < 1e-4 * np.median(spread))
     hz, power = signal.welch(x, rate, nperseg=min(len(x), max(round(2 * rate), 8)), axis=0)
     total = power.sum(0) + 1e-300
-    stepwise = np.array([_holds_few_whole_numbers(column) for column in x.T]) & ~flat
+    stepwise = looks_like_labels(x)
     one_sided = (low >= -0.05 * high) & (mean < 20 * spread) & ~flat & ~stepwise
     skewed = ((x - mean) ** 3).mean(0) > 0.6 * spread**3
     envelope = one_sided & (skewed | (power[hz < 15].sum(0) > 0.8 * total))
@@ -34,8 +35,7 @@ def warnings_for(recording: Recording) -> list[str]:
         "Clipped at the limit of the range": (at_limit > max(0.005 * len(x), 5)) & ~flat & ~stepwise,
         "Noisy, at over five times the median channel's level": (spread > 5 * usual) & ~stepwise,
         **{f"Mains hum at {mains} Hz": _hums(hz, power, mains) & ~flat for mains in (50, 60)},
-        "Like labels rather than EMG (set data.label_column)": stepwise,
-        "Like an envelope or a rectified signal, not raw EMG (turn the filters off)": envelope
+        "Like an envelope or a rectified signal, not raw EMG (set filter.low_hz to 0)": envelope
         & (envelope.mean() >= 0.5),
     }
     warnings = [f"{text}: {_channels(names[found])}." for text, found in findings.items() if found.any()]
@@ -50,10 +50,6 @@ def _hums(hz: np.ndarray, power: np.ndarray, mains: int) -> np.ndarray:
         return np.zeros(power.shape[1], bool)
     stands_out = power[line].max(0) > 10 * np.median(power[around], axis=0)
     return stands_out & (power[line].sum(0) > 0.1 * power[hz > 10].sum(0))
-
-
-def _holds_few_whole_numbers(column: np.ndarray) -> bool:
-    return bool(len(column) > 200 and (column == column.round()).all() and len(runs_of(column)) < len(column) / 100)
 
 
 def _channels(names: np.ndarray) -> str:

@@ -133,6 +133,9 @@ class Recording:
         if ours == theirs or len(ours) != len(theirs) or any(all(map(str.isdecimal, n)) for n in (ours, theirs)):
             return []
         if set(ours) != set(theirs) or len(set(ours)) < len(ours):
+            if any(name != other and name in theirs for name, other in zip(ours, theirs)):
+                lists = f"{', '.join(names)}, where {', '.join(wanted)} are needed"
+                raise InputError(f"{self.source} has the {kind} {lists}. Rename those that are the same.")
             log.warning("%s: the %s %s are taken, in this order, for %s.", self.source, kind, names, tuple(wanted))
             return []
         return [ours.index(name) for name in theirs]

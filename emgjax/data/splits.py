@@ -69,6 +69,8 @@ def make_splits(trials: Sequence[Trial], config: ConfigDict) -> list[Split]:
 
     Each subject gets folds of their own, unless the split is by subject or pools them.
     """
+    if not (any(config.test.values()) or config.leave_out or config.leaky):
+        raise InputError(f"Say what to test on, with split.test or split.leave_out. There are: {describe(trials)}.")
     by_subject = config.leave_out == "subject" or any(config[part].subject for part in PARTS)
     subjects = _group(trials, "subject")
     groups = {"": trials} if by_subject or config.pool_subjects or len(subjects) == 1 else subjects
@@ -104,8 +106,6 @@ def _split(seen: Sequence[Trial], held: Sequence[Trial], config: ConfigDict, nam
             raise InputError(f"split.{part} ({wanted or 'the rest'}) has no trial. There are: {describe(among)}.")
         return chosen
 
-    if not (is_set("test") or config.leave_out or config.leaky):
-        raise InputError(f"Say what to test on, with split.test or split.leave_out. There are: {describe(held)}.")
     test = pick("test", held)
     if not is_set("train"):
         seen = [trial for trial in seen if trial not in set(test)] if not config.leaky else seen

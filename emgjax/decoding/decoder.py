@@ -3,16 +3,17 @@
 import dataclasses
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from flax import nnx
 from ml_collections import ConfigDict
 from numpy.typing import ArrayLike
 
-from emgjax.config import resolve
 from emgjax.data.layout import Layout
-from emgjax.data.loading import read_files
+from emgjax.data.loading import read_files, reading_fields
 from emgjax.data.recording import Recording, natural_order
 from emgjax.decoding import storage
 from emgjax.decoding.confidence import Calibration, activity
@@ -95,20 +96,29 @@ class Decoder:
     def stream_step(self) -> StreamStep:
         return StreamStep(nnx.graphdef(self.network), self.frontend, self.task, self.smoothing, self.calibration)
 
-    def read(self, path: str | os.PathLike[str]) -> Recording:
-        """Reads a file as the files it was trained on were read. It may lack their labels."""
+    def read(self, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Recording:
+        """Reads a file as the files it was trained on were read, but for `overrides`. It may lack their labels."""
         if Path(path).is_dir():
             raise InputError(f"{path} is a folder, not a file.")
-        return self.read_all(path, labelled=False)[0]
+        return self.read_all(path, False, overrides)[0]
 
-    def read_all(self, path: str | os.PathLike[str], labelled: bool = True) -> list[Recording]:
+    def read_all(
+        self, path: str | os.PathLike[str], labelled: bool = True, overrides: Mapping[str, Any] | None = None
+    ) -> list[Recording]:
         """Reads a file or a folder, in this decoder's unit. Unless `labelled`, labels and kinematics may be absent."""
-        data = resolve(self.config, {"data.unit": self.unit}).data
-        return list(read_files(Path(path), data, 0 if labelled else len(self.channels)))
+        data = reading_fields(self.config, {"data.unit": self.unit, **(overrides or {})})
+        recordings = list(read_files(Path(path), data, 0 if labelled else len(self.channels)))
+        for each in recordings if labelled else ():
+            took_a_channel = data.label_column and len(each.channels) == len(self.channels) - 1
+            if took_a_channel or (each.labels is None and each.kinematics is None):
+                raise InputError(f"{each.source} has no labels. Without them, use `predict` or `adapt --unlabelled`.")
+        return recordings
 
     def predict(self, samples: ArrayLike | Recording) -> Prediction:
         """Decodes raw `samples` (time, channel), at the rate and in the unit it was trained on."""
         frontend = self.frontend
+        if isinstance(samples, str | os.PathLike):
+            raise InputError("predict takes samples. For a file, use decoder.predict(decoder.read(path)).")
         if not isinstance(samples, Recording):
             if np.shape(samples) == (0, frontend.channels):
                 return self.stream().push(samples)

@@ -59,6 +59,8 @@ def _split_of(fold: str, splits: Sequence[Split]) -> Split | None:
 
 def evaluate_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The test metrics of a run, computed afresh."""
+    if not overrides and (folder / "run.json").exists() and "adapted" in read_run(folder):
+        raise InputError(f"{folder} is an adapted run, which holds nothing out. Give it files to score with --input.")
     folds = {}
     for fold, decoder, dataset, split in reopen(folder, overrides):
         if split.leaky:

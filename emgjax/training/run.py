@@ -84,7 +84,10 @@ def trials_of(dataset: Dataset, config: ConfigDict) -> list[Trial]:
     trials = list(cut_trials(dataset.recordings, data.trim_ms, data.rest if data.drop_rest else None))
     if not trials:
         if all(recording.labels is None for recording in dataset.recordings):
-            raise InputError(f"{dataset.recordings[0].source} has no labels, in its name or in its contents.")
+            raise InputError(
+                f"{dataset.recordings[0].source} has no labels. Say where they are: {{label}} in data.pattern, "
+                "data.label_column or data.events."
+            )
         raise InputError(f"No labelled movement is longer than twice data.trim_ms ({data.trim_ms:g}).")
     return trials
 

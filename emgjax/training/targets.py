@@ -6,7 +6,7 @@ import logging
 import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.data.recording import UNLABELLED, Dataset, Recording
+from emgjax.data.recording import UNLABELLED, Dataset, Recording, natural_order
 from emgjax.data.splits import Split
 from emgjax.data.trials import Trial
 from emgjax.decoding.frontend import Frontend
@@ -31,6 +31,11 @@ def make_task(config: ConfigDict, dataset: Dataset, split: Split) -> Task:
     if len(trained) < 2:
         found = f"only the class {min(trained)!r}" if trained else "no labels"
         raise InputError(f"The training part has {found}, and needs at least two classes.")
+    for part in ("validation", "test"):
+        if split.parts[part] and (absent := natural_order(trained - classes_in(split.parts[part]))):
+            log.warning("The %s part has no example of these classes: %s.", part, ", ".join(absent))
+    if config.data.rest != "rest" and config.data.rest not in dataset.label_sets:
+        log.warning("data.rest is %r, but the classes are: %s.", config.data.rest, ", ".join(dataset.label_sets))
     if kind is MultiLabel:
         sets = sorted({_label_row(dataset, dataset.labels, name) for name in trained})
         return MultiLabel(dataset.labels, loss, known_sets=tuple(sets) if config.task.known_sets else ())

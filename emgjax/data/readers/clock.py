@@ -45,7 +45,7 @@ def rate_of(clock: Column, contents: Contents, known_hz: float) -> float:
     if gaps.any():
         first, lost = contents.where(rows[gaps.argmax() + 1]), round(steps[gaps].sum() * count / total - gaps.sum())
         contents.notes.append(
-            f"There are {gaps.sum()} gaps in time, about {lost} samples in all, the first before {first}."
+            f"It has gaps in time ({gaps.sum()}), about {lost} samples in all, the first before {first}."
         )
     if not scale:
         fitting = [each for each in (1, 1e-3, 1e-6, 1e-9) if np.isclose(count / total / each, known_hz, rtol=0.05)]

@@ -8,7 +8,7 @@ from ml_collections import ConfigDict
 from emgjax.data.layout import Layout
 from emgjax.data.readers.clock import counts_evenly, rate_of
 from emgjax.data.readers.contents import Column, Contents, listing
-from emgjax.data.readers.roles import VOLTS, names_emg, role_of
+from emgjax.data.readers.roles import VOLTS, looks_like_labels, names_emg, role_of
 from emgjax.data.readers.table import SKIP_HINT
 from emgjax.data.recording import Recording, fill_forward
 from emgjax.errors import InputError
@@ -28,6 +28,8 @@ def interpret(contents: Contents, data: ConfigDict, source: str) -> Recording:
         )
     rate_hz = stream_rate(contents, emg, roles, data.rate_hz)
     samples, rows = _stack(contents, emg, data.skip_bad_lines)
+    if odd := [column for column, found in zip(emg, looks_like_labels(samples)) if found]:
+        contents.notes.append(f"Like labels, but read as EMG (set data.label_column or data.channels): {listing(odd)}.")
     unit = _common_unit(samples, emg, data.unit, contents.notes)
     labels, repetitions = (next(iter(having(role)[-1:]), None) for role in ("label", "repetition"))
     if len(having("label")) > 1:

@@ -1,6 +1,8 @@
-"""What a column is for, as far as its name and unit say."""
+"""What a column is for, as far as its name, unit and values say."""
 
 import re
+
+import numpy as np
 
 from emgjax.data.readers.contents import Column
 
@@ -93,3 +95,11 @@ def role_of(column: Column) -> str:
     if unit in VOLTS:
         return "doubtful" if {"eeg", "ecg", "ekg", "eog"} & set(words) else "emg"
     return "doubtful" if "doubtful" in roles else "unknown"
+
+
+def looks_like_labels(samples: np.ndarray) -> np.ndarray:
+    """Which columns (column,) of `samples` (time, column) hold whole numbers that change, but seldom."""
+    changes = np.count_nonzero(samples[1:] != samples[:-1], axis=0)
+    found = (changes > 0) & (changes < len(samples) / 100)
+    found[found] = (samples[:, found] % 1 == 0).all(0)
+    return found
