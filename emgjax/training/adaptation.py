@@ -35,6 +35,7 @@ from emgjax.training.targets import classes_in
 
 log = logging.getLogger(__name__)
 _SEARCH_WINDOWS = 256
+_DENSE_GRID = 32  # Channels.
 _MARGIN = 0.05  # By what share a move must beat leaving the layout as it is.
 
 
@@ -52,6 +53,9 @@ def adapt_run(
         "train.patience": 0,
         "split.leaky": False,
     }
+    # One repetition cannot show which of a dense grid's electrodes to trust. A small ring has none to spare.
+    if len(decoder.channels) >= _DENSE_GRID and not decoder.frontend.features:
+        tuning["augment.channel_dropout"] = max(decoder.config.augment.channel_dropout, 0.1)
     config = resolve(decoder.config, tuning)
     dataset = assemble_dataset((each.in_order_of(decoder.channels) for each in recordings), config)
     whole = [Trial(each, 0, len(each)) for each in dataset.recordings]
