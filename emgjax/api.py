@@ -80,7 +80,7 @@ def adapt(
     data: PathLike | Iterable[Recording],
     output: PathLike,
     labelled: bool = True,
-    steps: int = 300,
+    steps: int = 600,
     overrides: Mapping[str, Any] | None = None,
 ) -> Decoder:
     """Recalibrates a run on a short recording of every movement, writes the new run, and returns its decoder.
