@@ -80,13 +80,13 @@ def adapt(
     data: PathLike | Iterable[Recording],
     output: PathLike,
     labelled: bool = True,
-    steps: int = 600,
+    steps: int = 300,
     overrides: Mapping[str, Any] | None = None,
 ) -> Decoder:
     """Recalibrates a run on a short recording of every movement, writes the new run, and returns its decoder.
 
-    With labels it fine-tunes for `steps`. Without, it renews the batch statistics, and tries shifts,
-    rotations and flips of the layout. `overrides` changes how files are read.
+    It tries shifts, rotations and flips of the layout, and renews the batch statistics. With labels
+    it then fine-tunes for `steps`. `overrides` changes how files are read.
     """
     from emgjax.report.run import write_report
     from emgjax.training.adaptation import adapt_run

@@ -10,8 +10,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run(parser)
     parser.add_argument("--input", type=Path, required=True, help="a file or folder that holds every movement")
     parser.add_argument("--output", type=Path, required=True, help="the new run's folder")
-    parser.add_argument("--unlabelled", action="store_true", help="use no labels: renew statistics and move the layout")
-    parser.add_argument("--steps", type=int, default=600, help="steps of fine-tuning (default: 600)")
+    parser.add_argument("--unlabelled", action="store_true", help="only move the layout and renew statistics")
+    parser.add_argument("--steps", type=int, default=300, help="steps of fine-tuning (default: 300)")
     allow_overrides(parser)
 
 

@@ -34,6 +34,7 @@ from emgjax.training.run import trials_of
 from emgjax.training.targets import classes_in
 
 log = logging.getLogger(__name__)
+_RATES = {"adam": 1e-3}  # Gentle, to keep what many repetitions taught. Other optimisers keep their own.
 _SEARCH_WINDOWS = 256
 _DENSE_GRID = 32  # Channels.
 _MARGIN = 0.05  # By what share a move must beat leaving the layout as it is.
@@ -48,6 +49,7 @@ def adapt_run(
         "train.steps": steps,
         "train.batch_size": min(train.batch_size, 64),
         "train.schedule": "cosine",
+        "train.learning_rate": _RATES.get(train.optimizer, train.learning_rate),
         "train.validations": 1,
         "train.validate_every_epochs": 0,
         "train.patience": 0,
@@ -70,9 +72,9 @@ def adapt_run(
         claim(folder, config, f"{fingerprint(trials)}-{weights:08x}", **flags(decoder.caveats), **origin)
         if is_finished(folder):
             return read_json(folder / "metrics.json")
+        decoder = _search_layout(decoder, dataset)
         if labelled:
             return _fine_tune(decoder, dataset, trials, folder)
-        decoder = _search_layout(decoder, dataset)
         return Job(decoder, Split(trials, (), ()), {}, folder).finish(Trained(decoder.network, 0, {}))
 
 
