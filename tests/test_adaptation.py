@@ -41,7 +41,7 @@ def test_adapting_recovers_from_a_turned_ring(ring_run, tmp_path, labelled):
     np.testing.assert_allclose(
         decoder.stream().push(later[0].samples).scores, decoder.predict(later[0]).scores, atol=1e-4
     )
-    assert Decoder.load(tmp_path).frontend.wiring == (() if labelled else tuple(np.roll(np.arange(13), -3)))
+    assert Decoder.load(tmp_path).frontend.wiring == tuple(np.roll(np.arange(13), -3))
 
 
 def test_adapting_needs_its_own_folder_and_several_movements(ring_run, tmp_path):
