@@ -23,6 +23,9 @@ def join(coordinator: str | None = None, processes: int | None = None, process: 
         )
     except ValueError as error:
         raise InputError(f"The other processes were not found: {error} Give --coordinator and the rest.") from error
+    # Only process 0 caches its programs, and on CPUs a cached one can deadlock with another's fresh one.
+    if jax.default_backend() == "cpu":
+        jax.config.update("jax_enable_compilation_cache", False)
 
 
 def parallel(function: Callable[..., Any], local: bool = False) -> Callable[..., Any]:
