@@ -23,7 +23,7 @@ def join(coordinator: str | None = None, processes: int | None = None, process: 
         )
     except ValueError as error:
         raise InputError(f"The other processes were not found: {error} Give --coordinator and the rest.") from error
-    # Only process 0 caches its programs, and on CPUs a cached one can deadlock with another's fresh one.
+    # Only process 0 caches its programs, and on CPUs a cached one seems to hang beside a fresh one.
     if jax.default_backend() == "cpu":
         jax.config.update("jax_enable_compilation_cache", False)
 
