@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-NAMES = ("training", "contribution", "filters", "features", "latency", "repeats", "end_to_end")
+NAMES = ("training", "contribution", "filters", "features", "latency", "repeats", "reading", "end_to_end")
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(NAMES)} (default: all)")

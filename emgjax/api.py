@@ -11,11 +11,17 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from emgjax.analysis.contribution import explain_run
-from emgjax.config import default_config, load_config, resolve
-from emgjax.data.loading import assemble_dataset, read_file, reading_fields
+from emgjax.config import default_config, load_config, preset_config, resolve
+from emgjax.config.fields import reading_config
+from emgjax.config.presets import PRESETS
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import Dataset, assemble_dataset, require_recordings
+from emgjax.data.loading import read_file
 from emgjax.data.recording import Recording
+from emgjax.data.splits import selects
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
+from emgjax.outputs import RESULTS, require_replaceable
 from emgjax.training import devices
 from emgjax.training.evaluation import evaluate_recordings, evaluate_run
 from emgjax.training.folder import read_config, settings
@@ -46,10 +52,12 @@ def fit(
         from emgjax.analysis.placement.study import train_placement
         from emgjax.report.placement import write_placement_report
 
-        metrics = train_placement(config, Path(workdir), None if recordings is None else list(recordings))
+        metrics = train_placement(
+            config, Path(workdir), None if recordings is None else list(require_recordings(recordings))
+        )
         write_placement_report(Path(workdir))
         return metrics
-    dataset = None if recordings is None else assemble_dataset(recordings, config)
+    dataset = None if recordings is None else _dataset_to_fit(recordings, config)
     metrics = train_run(config, Path(workdir), dataset)
     if devices.is_writer():
         from emgjax.report.run import write_report
@@ -116,7 +124,7 @@ def explain(
     if windows < 0 or memory_mb <= 0:
         raise InputError("The number of windows cannot be negative, and the memory must be above 0.")
     folder = Path(workdir)
-    dataset = None if recordings is None else assemble_dataset(recordings, read_config(folder))
+    dataset = None if recordings is None else _dataset_to_fit(recordings, read_config(folder))
     contribution = explain_run(folder, windows, baseline, memory_mb, dict(overrides or {}), dataset)
     write_report(folder)
     return contribution
@@ -137,7 +145,7 @@ def compare(
     from emgjax.report.run import write_report
 
     folder = Path(workdir)
-    dataset = None if recordings is None else assemble_dataset(recordings, read_config(folder))
+    dataset = None if recordings is None else _dataset_to_fit(recordings, read_config(folder))
     options |= {name: text.split(",") for name in ("models", "features") if isinstance(text := options.get(name), str)}
     rows = Comparison(**options).run(folder, overrides, dataset)
     write_report(folder)
@@ -164,6 +172,7 @@ def sweep(
     from emgjax.report.sweep import write_table
 
     folder = Path(workdir)
+    require_replaceable(folder / "results.csv", RESULTS)
     runs = {name: [*map(resolve, [each] if isinstance(each, ConfigDict) else each)] for name, each in variants.items()}
     for finished in train_variants(runs, folder, task, tasks):
         if not (finished / "report.html").exists():
@@ -176,7 +185,7 @@ def sweep(
 def read(path: PathLike, **data: Any) -> Recording:
     """Reads a file of any supported format. Keywords are fields of a config's `data` section, such as `rate_hz`."""
     config = resolve(default_config(), {f"data.{name}": value for name, value in data.items()})
-    return read_file(Path(path), config.data)
+    return read_file(Path(path), DataSettings(**config.data))
 
 
 def default_workdir(name: str, config: ConfigDict) -> Path:
@@ -189,7 +198,14 @@ def _with_input(
     decoder: Decoder, data: PathLike | Iterable[Recording], labelled: bool, overrides: Mapping[str, Any] | None
 ) -> tuple[Decoder, Iterable[Recording]]:
     """The decoder with its data fields changed, and the recordings."""
-    config = resolve(decoder.config)
-    config.data = reading_fields(config, overrides or {})
-    decoder = dataclasses.replace(decoder, config=config)
-    return decoder, decoder.read_all(data, labelled, overrides) if isinstance(data, str | os.PathLike) else data
+    recordings = decoder.read_all(data, labelled, overrides) if isinstance(data, str | os.PathLike) else data
+    return dataclasses.replace(decoder, config=reading_config(decoder.config, overrides or {})), recordings
+
+
+def _dataset_to_fit(recordings: Iterable[Recording], config: ConfigDict) -> Dataset:
+    """Of recordings in memory. A preset's own choice of subjects is about its files, not these."""
+    data = DataSettings(**config.data)
+    chosen = require_recordings(recordings)
+    if data.name in PRESETS and data.subjects != preset_config(data.name).data.subjects:
+        chosen = (each for each in chosen if not each.subject or selects(data.subjects, each.subject))
+    return assemble_dataset(chosen, data)

@@ -1,6 +1,7 @@
 """Errors that the user can act on. The command line prints them without a traceback."""
 
-from collections.abc import Iterable, Mapping
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -25,3 +26,14 @@ def choose(what: str, name: str, options: Mapping[str, T]) -> T:
     """Looks a name up, listing the options if it is unknown."""
     require_one_of(what, name, options)
     return options[name]
+
+
+@contextlib.contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Puts a file's name in front of an error about it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: {error}") from error

@@ -2,10 +2,12 @@
 
 import contextlib
 import csv
+import hashlib
 import json
 import os
 import re
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -47,8 +49,8 @@ def write_json(path: Path, value: Any) -> None:
 
 def read_json(path: Path) -> Any:
     try:
-        return json.loads(path.read_text(encoding="utf-8"))
-    except ValueError as error:
+        return json.loads(path.read_text(encoding="utf-8-sig"))
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
 
 
@@ -62,7 +64,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             return dict(archive)
-    except (ValueError, EOFError, zipfile.BadZipFile) as error:
+    except (ValueError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is damaged, or holds more than plain arrays: {error}") from error
 
 
@@ -77,6 +79,13 @@ def write_csv(path: Path, rows: Iterable[Sequence[Any]], caveats: Sequence[str] 
 def _inert(cell: Any) -> Any:
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if risky and not re.fullmatch(r"[+-]?\d+(\.\d+)?", cell) else cell
+
+
+def folder_name(text: str) -> str:
+    """A name from the user's data as that of one folder. Different texts stay different."""
+    forbidden = r"[/\\\x00-\x1f]|\.\." + r'|[:*?"<>|]|[. ]$' * (os.name == "nt")
+    safe = re.sub(forbidden, "-", text).encode()[:150].decode(errors="ignore")
+    return text if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:6]}"
 
 
 def cache_folder() -> Path:

@@ -4,7 +4,8 @@ from sklearn.metrics import f1_score
 
 import emgjax
 from emgjax import Decoder, Recording, load_config
-from emgjax.data.loading import assemble_dataset
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import assemble_dataset
 from emgjax.signal import kinematics
 from emgjax.signal.kinematics import CLOSE, OPEN, STALL
 from emgjax.tasks import Actions
@@ -74,7 +75,7 @@ def test_training_context_never_reaches_a_held_out_trial(tmp_path):
     config = load_config("action:ninapro_db1", {"input.context_windows": 40, "input.features": "mav"})
     recording = moving_hand()
     recording.samples[np.isin(recording.repetition, (2, 5, 7, 10))] += 1000
-    run = Run.plan(config, tmp_path, assemble_dataset([recording], config))
+    run = Run.plan(config, tmp_path, assemble_dataset([recording], DataSettings(**config.data)))
     assert next(run.jobs()).examples["train"].gather().max() < 10
 
 

@@ -48,7 +48,7 @@ def test_adapting_needs_its_own_folder_and_several_movements(ring_run, tmp_path)
     with pytest.raises(InputError, match="folder of its own"):
         emgjax.adapt(ring_run, toy_recordings(), ring_run)
     with pytest.raises(InputError, match="every movement"):
-        emgjax.adapt(ring_run, toy_recordings()[:1], tmp_path)
+        emgjax.adapt(ring_run, toy_recordings(layout=emgjax.Decoder.load(ring_run).layout)[:1], tmp_path)
 
 
 def test_a_ring_has_every_rotation_and_its_mirror():

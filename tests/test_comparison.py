@@ -9,7 +9,8 @@ from emgjax.analysis.classical import MODELS, RegularisedDiscriminantAnalysis
 from emgjax.analysis.selection import rank_features
 from emgjax.analysis.statistics import bootstrap_interval, holm, wilcoxon
 from emgjax.analysis.tables import Tables
-from emgjax.data.loading import assemble_dataset
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import assemble_dataset
 from emgjax.tasks import MultiLabel
 from tests.toy import KINDS, toy_config, toy_recordings
 
@@ -54,7 +55,7 @@ def test_every_model_is_compared_on_the_runs_split(tmp_path):
 
 def test_forward_selection_ranks_the_informative_feature_first():
     config = toy_config(**KINDS["dense"])
-    dataset = assemble_dataset(toy_recordings(1, subject=1) + toy_recordings(2, subject=2), config)
+    dataset = assemble_dataset(toy_recordings(1, subject=1) + toy_recordings(2, subject=2), DataSettings(**config.data))
     rows = rank_features(config, ("skewness", "mav", "zc"), dataset)
     assert (rows[0]["feature"], rows[0]["mean_rank"], rows[0]["subject-2"]) == ("mav", 1, 1)
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import io, signal
 
 from emgjax import InputError, Layout, Recording, load_config
+from emgjax.config.settings import DataSettings
 from emgjax.data import movements, simulator
 from emgjax.data.loading import load_dataset, read_file
 from emgjax.data.splits import Split, make_splits, selects
@@ -102,7 +103,7 @@ def test_the_simulator_is_seeded_varies_and_hums():
 def test_flexemg_follows_its_array_map_and_sequence(real):
     path = real("flexemg") / "data/003-Session1Train/003-001.mat"
     recording, file = (
-        read_file(path, load_config("timedepth:flexemg").data),
+        read_file(path, DataSettings(**load_config("timedepth:flexemg").data)),
         io.loadmat(path, simplify_cells=True),
     )
     wiring = io.loadmat(real("flexemg") / "arraymap.mat")["arraymap"]

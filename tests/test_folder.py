@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 import emgjax
 from emgjax import InputError
 from emgjax.cli import main
-from emgjax.data.loading import assemble_dataset, load_dataset
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import assemble_dataset
+from emgjax.data.loading import load_dataset
 from emgjax.data.pattern import FIELDS, Pattern
 from emgjax.files import write_csv
 from tests.toy import toy_config, toy_job, toy_recordings
@@ -99,7 +101,9 @@ def test_repetition_0_is_a_rest_only_if_the_labels_agree(tmp_path, labels, writt
 
 def test_a_subject_in_two_letter_cases_is_one_subject():
     recordings = [*toy_recordings(0, subject="Ann"), *toy_recordings(1, subject="ann")]
-    assert {each.subject for each in assemble_dataset(recordings, toy_config()).recordings} == {"Ann"}
+    assert {each.subject for each in assemble_dataset(recordings, DataSettings(**toy_config().data)).recordings} == {
+        "Ann"
+    }
 
 
 def test_channels_whose_names_conflict_are_refused():

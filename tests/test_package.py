@@ -15,7 +15,10 @@ from emgjax.config.presets import PRESETS
 from tests.toy import SMALL_NETWORK, SMALL_SIMULATION, flags
 
 ROOT = Path(__file__).parents[1]
-ORDER = "errors files config signal data models tasks decoding training analysis report api cli train __main__ __init__"
+ORDER = """
+    errors files outputs typed_json config signal data models tasks decoding training analysis
+    report api cli train __main__ __init__
+"""
 
 
 def test_imports_point_one_way():

@@ -14,8 +14,10 @@ from hypothesis import strategies as st
 import emgjax
 from emgjax import Decoder, InputError, Recording
 from emgjax.cli import main
-from emgjax.data.loading import assemble_dataset
-from emgjax.data.readers.lines import read_lines
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import assemble_dataset
+from emgjax.data.interpretation.lines import read_lines
+from emgjax.data.matching import Expected
 from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.export import export_decoder
 from emgjax.decoding.stream import compiled
@@ -36,7 +38,7 @@ CASES = {
 def case(kind):
     if kind == "actions":
         config, recording = emgjax.load_config("action:ninapro_db1", SMALL), moving_hand()
-        run = Run.plan(config, Path(), assemble_dataset([recording], config))
+        run = Run.plan(config, Path(), assemble_dataset([recording], DataSettings(**config.data)))
         decoder, samples = (
             Job.prepare(config, run.dataset, *run.folds.values(), run.folder).decoder,
             recording.samples[:150],
@@ -165,4 +167,4 @@ def test_the_command_reads_standard_input_and_survives_a_broken_line(toy_run, mo
 
 def test_a_header_on_standard_input_chooses_the_columns():
     lines = [b"Time,right (mV),Left (mV)\n", b"0,2,1\n", b"0.1,4,3\n"]
-    assert list(read_lines(lines, ("left", "right"))) == [[1, 2], [3, 4]]
+    assert list(read_lines(lines, Expected(("left", "right"), "mV", 10), DataSettings())) == [[1, 2], [3, 4]]

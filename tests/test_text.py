@@ -145,3 +145,10 @@ def test_what_is_ambiguous_or_broken_is_refused(read, text, options, message):
 
 def test_a_stated_code_page(read):
     assert read("бицепс;b\n1;2\n".encode("cp1251"), rate_hz=1, encoding="cp1251").channels[0] == "бицепс"
+
+
+@pytest.mark.parametrize("rows", [40, 1200])
+@pytest.mark.parametrize("last", ["3,", "3,4,-", "3,4,5"])
+def test_a_last_line_that_a_logger_cut_short_is_left_out(read, rows, last):
+    recording = read("".join(f"{i % 7},{i % 5},{i % 3},\n" for i in range(rows)) + last, rate_hz=1)
+    assert len(recording) == rows and f"last line, {rows + 1}, is cut short" in recording.notes[0]

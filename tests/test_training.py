@@ -7,7 +7,8 @@ import pytest
 
 import emgjax
 from emgjax import Decoder, InputError, Recording
-from emgjax.data.loading import assemble_dataset
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import assemble_dataset
 from emgjax.files import read_arrays, read_json
 from emgjax.models.mode import Mode
 from emgjax.training.run import train_run
@@ -17,7 +18,7 @@ from tests.toy import toy_config, toy_job, toy_recordings
 
 def train(folder, recordings=None, **overrides):
     config = toy_config(**overrides)
-    return train_run(config, folder, assemble_dataset(recordings or toy_recordings(), config))
+    return train_run(config, folder, assemble_dataset(recordings or toy_recordings(), DataSettings(**config.data)))
 
 
 def test_a_run_learns_and_leaves_a_whole_folder(toy_run):

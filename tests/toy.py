@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from emgjax import Layout, Recording, load_config
-from emgjax.data.loading import assemble_dataset
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import assemble_dataset
 from emgjax.training.job import Job
 from emgjax.training.measure import with_batch_statistics
 from emgjax.training.run import Run
@@ -74,7 +75,7 @@ def toy_config(**overrides):
 
 def toy_job(recordings=None, **overrides):
     config = toy_config(**overrides)
-    run = Run.plan(config, Path(), assemble_dataset(recordings or toy_recordings(), config))
+    run = Run.plan(config, Path(), assemble_dataset(recordings or toy_recordings(), DataSettings(**config.data)))
     return Job.prepare(config, run.dataset, run.folds[Path()], Path())
 
 

@@ -15,7 +15,7 @@ from emgjax.analysis.chains import compare_chains
 from emgjax.analysis.classical import MODELS, Classical
 from emgjax.analysis.statistics import bootstrap_interval, holm, wilcoxon
 from emgjax.analysis.tables import Tables
-from emgjax.data.recording import Dataset
+from emgjax.data.dataset import Dataset
 from emgjax.errors import InputError, choose
 from emgjax.files import read_json, write_json
 from emgjax.signal.features import HUDGINS

@@ -11,7 +11,8 @@ from flax import nnx
 from numpy.typing import ArrayLike
 
 from emgjax.analysis.occlusion import occluder
-from emgjax.data.recording import Dataset, Recording
+from emgjax.data.dataset import Dataset
+from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.windows import Windows, all_windows

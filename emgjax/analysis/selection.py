@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 
 from emgjax.analysis.classical import MODELS
 from emgjax.analysis.tables import Tables
-from emgjax.data.recording import Dataset
+from emgjax.data.dataset import Dataset
 from emgjax.training.job import Job
 from emgjax.training.run import Run
 

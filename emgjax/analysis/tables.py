@@ -11,7 +11,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import StandardScaler
 
-from emgjax.data.recording import Dataset
+from emgjax.data.dataset import Dataset
 from emgjax.data.splits import Split
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError

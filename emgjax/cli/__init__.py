@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
+from emgjax.cli.interrupts import STOPPED, reliable_interrupts
 from emgjax.errors import InputError, TrainingError
 
 COMMANDS = (
@@ -29,6 +30,24 @@ COMMANDS = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command, and returns its exit status."""
+    try:
+        with reliable_interrupts():
+            args = _parse(sys.argv[1:] if arguments is None else arguments)
+            log_to_terminal()
+            reuse_compilations()
+            return args.run(args) or 0
+    except BrokenPipeError:  # The reader has what it wanted, as with `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, TrainingError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as stop:
+        print(str(stop) or "Stopped.", file=sys.stderr)
+        return STOPPED
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser("emgjax", description="Train EMG decoders for prosthetic hands.")
     parser.add_argument("--version", action="version", version=metadata.version("emgjax"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -38,24 +57,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=text.splitlines()[0], description=text, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run, parser=command)
-    overrides, rest = take_overrides(sys.argv[1:] if arguments is None else arguments)
+    overrides, rest = take_overrides(arguments)
     args = parser.parse_args(rest)
     if overrides and not hasattr(args, "overrides"):
         args.parser.error("this command takes no --config.FIELD")
     args.overrides = overrides
-    log_to_terminal()
-    reuse_compilations()
-    try:
-        return args.run(args) or 0
-    except BrokenPipeError:  # The reader has what it wanted, as with `| head`.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    except (InputError, TrainingError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt as stop:
-        print(str(stop) or "Stopped.", file=sys.stderr)
-        return 130
+    return args
 
 
 def take_overrides(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:

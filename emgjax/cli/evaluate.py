@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_run, allow_overrides, print_scores, require_other_file
+from emgjax.cli.shared import add_run, allow_overrides, print_scores
+from emgjax.outputs import SCORES, require_replaceable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,8 +18,8 @@ def run(args: argparse.Namespace) -> None:
     from emgjax.api import evaluate
     from emgjax.files import write_json
 
-    if args.output and args.input:
-        require_other_file(args.output, args.input)
+    if args.output:
+        require_replaceable(args.output, SCORES)
     metrics = evaluate(args.workdir, args.input, args.overrides)
     print_scores(metrics)
     if args.output:

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_run, allow_overrides, require_other_file
+from emgjax.cli.shared import add_run, allow_overrides
+from emgjax.outputs import FINDINGS, VERDICTS, require_replaceable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,17 +17,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from emgjax.analysis.placement.checker import PlacementChecker, Verdict
-    from emgjax.data.loading import is_simulated, read_files, reading_fields
+    from emgjax.config.fields import reading_config
+    from emgjax.config.settings import DataSettings
+    from emgjax.data.loading import read_files
+    from emgjax.data.sources import is_simulated
     from emgjax.files import write_csv
     from emgjax.report.placement import write_findings
     from emgjax.report.sweep import markdown
 
-    require_other_file(args.output, args.input)
+    require_replaceable(args.output, VERDICTS)
+    page = args.output.with_name(args.output.name.removesuffix(".csv") + ".html")
+    require_replaceable(page, FINDINGS)
+
     checker = PlacementChecker.load(args.workdir)
     claims = [name.strip() for name in args.claims.split(",")] if args.claims else []
-    findings = checker.check(read_files(args.input, reading_fields(checker.config, args.overrides)), claims)
-    caveats = ["simulated"] * is_simulated(checker.config)
-    page = args.output.with_name(args.output.name.removesuffix(".csv") + ".html")
+    data = DataSettings(**reading_config(checker.config, args.overrides).data)
+    findings = checker.check(read_files(args.input, data), claims)
+    caveats = ["simulated"] * is_simulated(data)
     write_csv(args.output, [Verdict._fields, *findings.verdicts], caveats)
     write_findings(page, findings, checker.model.muscles, caveats)
     print(markdown([each._asdict() for each in findings.verdicts]))

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_gating, add_run, add_smoothing, allow_overrides, require_other_file
+from emgjax.cli.shared import add_gating, add_run, add_smoothing, allow_overrides
+from emgjax.outputs import PREDICTIONS, require_replaceable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +22,7 @@ def run(args: argparse.Namespace) -> None:
     from emgjax.errors import InputError
     from emgjax.files import write_csv
 
-    require_other_file(args.output, args.input)
+    require_replaceable(args.output, PREDICTIONS)
     decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing).rejecting(args.min_confidence)
     recording = decoder.read(args.input, args.overrides)
     prediction = decoder.predict(recording)

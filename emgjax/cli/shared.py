@@ -31,14 +31,6 @@ def print_scores(metrics: dict[str, Any]) -> None:
         print(f"standard deviation over {metrics['repeats']} repeats:\n  {spreads}")
 
 
-def require_other_file(output: Path, *inputs: Path) -> None:
-    """Refuses to write over an input."""
-    from emgjax.errors import InputError
-
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"--output is the input, {output}, which would be lost.")
-
-
 def add_smoothing(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--smooth_windows", type=int, default=1, help="decide from this many recent windows")
     parser.add_argument("--smoothing", choices=("average", "vote"), default="average", help="how to combine them")

@@ -2,15 +2,19 @@
 
 import argparse
 import json
-import math
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emgjax.cli.shared import add_gating, add_run, add_smoothing, allow_overrides
 from emgjax.errors import InputError
+
+if TYPE_CHECKING:
+    from emgjax.data.recording import Recording
+    from emgjax.decoding.decoder import Decoder
+    from emgjax.decoding.prediction import Prediction
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,36 +28,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from emgjax.data.readers.lines import read_lines
     from emgjax.decoding.decoder import Decoder
 
-    decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing).rejecting(args.min_confidence)
-    stream, drawn = decoder.stream(), 0.0
+    decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing)
+    decoder = decoder.rejecting(args.min_confidence)
     if args.input and str(args.input) != "-":
-        chunks = _replay(
-            decoder.read(args.input, args.overrides).in_order_of(decoder.channels), decoder.frontend, args.speed
-        )
+        predictions = _replay(decoder, decoder.read(args.input, args.overrides), args.speed)
     else:
-        chunks = read_lines(sys.stdin.buffer, decoder.channels)
-    for chunk in chunks:
-        for record in stream.push(chunk).records():
-            if not args.view:
-                print(json.dumps(record | dict.fromkeys(decoder.caveats, True)), flush=True)
-            elif time.monotonic() - drawn > 0.05:
-                print(_view(record, decoder.caveats), end="", flush=True)
-                drawn = time.monotonic()
+        predictions = _from_standard_input(decoder, args.overrides)
+
+    drawn = 0.0
+    for record in (record for prediction in predictions for record in prediction.records()):
+        if not args.view:
+            print(json.dumps(record | dict.fromkeys(decoder.caveats, True)), flush=True)
+        elif time.monotonic() - drawn > 0.05:
+            print(_view(record, decoder.caveats), end="", flush=True)
+            drawn = time.monotonic()
 
 
-def _replay(recording: Any, frontend: Any, speed: float) -> Iterator[Any]:
-    if not math.isclose(recording.rate_hz, frontend.rate_hz, rel_tol=0.01):
-        raise InputError(
-            f"{recording.source} is at {recording.rate_hz:g} Hz, and the decoder at {frontend.rate_hz:g} Hz."
-        )
-    began, size = time.monotonic(), max(round(frontend.rate_hz / 200), 1) if speed > 0 else frontend.hop
+def _replay(decoder: "Decoder", recording: "Recording", speed: float) -> Iterator["Prediction"]:
+    recording = recording.matched(decoder.expected)
+    frontend = decoder.frontend
+    size = max(round(frontend.rate_hz / 200), 1) if speed > 0 else frontend.hop
+
+    stream = decoder.stream()
+    began = time.monotonic()
     for start in range(0, len(recording), size):
         if speed > 0:
-            time.sleep(max(began + (start + size) / recording.rate_hz / speed - time.monotonic(), 0))
-        yield recording.samples[start : start + size]
+            due = began + (start + size) / recording.rate_hz / speed
+            time.sleep(max(due - time.monotonic(), 0))
+        yield stream.push(recording.samples[start : start + size]).across_gaps(recording, frontend.span)
+
+
+def _from_standard_input(decoder: "Decoder", overrides: dict[str, str]) -> Iterator["Prediction"]:
+    from emgjax.data.interpretation.lines import read_lines
+    from emgjax.data.matching import require_rate
+
+    data = decoder.reading(overrides)
+    if "data.rate_hz" in overrides:
+        require_rate(data.rate_hz, decoder.expected.rate_hz, "The input")
+    if "data.resample_hz" in overrides:
+        raise InputError("Live input cannot be resampled. It must arrive at the decoder's rate.")
+
+    stream = decoder.stream()
+    return map(stream.push, read_lines(sys.stdin.buffer, decoder.expected, data))
 
 
 def _view(record: dict[str, Any], caveats: tuple[str, ...]) -> str:

@@ -4,6 +4,8 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
+from emgjax.config.settings import DataSettings, config_fields
+
 
 def _section(**fields: Any) -> ConfigDict:
     # `resolve` checks types instead, and accepts `subjects = 3` as well as `subjects = "1,2"`.
@@ -18,33 +20,7 @@ def default_config() -> ConfigDict:
     """A locked config: setting a field that does not exist is an error."""
     return _section(
         seed=0,
-        data=_section(
-            name="folder",
-            path="",
-            subjects="all",
-            pattern="",
-            label_column="",
-            events="",
-            class_names={},
-            label_sets={},
-            variable="",
-            channels=(),
-            joints=(),
-            kinematics="",
-            unit="",
-            layout="",
-            transpose=False,
-            encoding="",
-            decimal="",
-            skip_bad_lines=False,
-            max_file_gb=16.0,
-            rate_hz=0.0,
-            mains_hz=50.0,
-            rest="rest",
-            drop_rest=False,
-            trim_ms=0.0,
-            memory_mb=1024.0,
-        ),
+        data=_section(**config_fields(DataSettings())),
         simulator=_section(seed=0, movements=65, hold_s=1.5, noise_mv=0.02),
         split=_section(
             train=_selector(),

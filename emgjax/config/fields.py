@@ -82,6 +82,14 @@ def resolve(config: ConfigDict, overrides: Mapping[str, Any] | None = None) -> C
     return config
 
 
+def reading_config(config: ConfigDict, overrides: Mapping[str, Any]) -> ConfigDict:
+    """A trained run's config, with changes to how new files are read."""
+    for name in overrides:
+        if not name.startswith("data.") or name in ("data.path", "data.subjects"):
+            raise InputError(f"{name} cannot be set beside an input. Only data fields that say how to read it can.")
+    return resolve(config, overrides)
+
+
 def _convert(name: str, value: Any, default: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

@@ -24,6 +24,9 @@ _THESIS_PROTOCOL = {
 }
 _SIX_REPETITIONS = _split("repetition", "", "6", "2,5")
 
+_RING = {"data.layout": "ring", "data.mains_hz": 60}
+_MYO = {**_RING, **_NO_FILTER, "data.rate_hz": 200}  # The band filters its own signal.
+
 PRESETS: dict[str, Mapping[str, Any]] = {
     "simulated": {**_THESIS_PROTOCOL, "data.trim_ms": 250, "data.rate_hz": 2048},
     "flexemg": {
@@ -47,6 +50,21 @@ PRESETS: dict[str, Mapping[str, Any]] = {
     "ninapro_db2": {**_SIX_REPETITIONS, "filter.high_hz": 450},
     "ninapro_db5": {**_NO_FILTER, **_SIX_REPETITIONS},
     "ninapro_db8": {**_NO_FILTER, **_split("day", "1", "2", "3"), "filter.low_hz": 10, "filter.high_hz": 500},
+    "3dc": {
+        **_RING,
+        **_split("day", "train", "", "test"),
+        "data.rate_hz": 1000,
+        "data.class_names": {0: "rest"},
+    },
+    "ciil": {**_MYO, **_split("day", "train*", "", "trial_*"), "data.class_names": {2: "rest"}},
+    "myo_armband": {
+        **_MYO,
+        **_split("day", "training0", "", "training0"),
+        **_split("repetition", "0", "", "1-3"),
+        "data.sample_type": "int16",
+        "data.channel_count": 8,
+        "data.class_names": {0: "rest"},
+    },
     "lower_limb": {},
     "folder": {},
     "simulated_placement": {"data.rate_hz": 1000},

@@ -11,8 +11,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from emgjax.config import preset_config
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import within_memory
 from emgjax.data.datasets import SOURCES
-from emgjax.data.loading import read_folder, within_memory
+from emgjax.data.loading import folder_entries, reporting
 from emgjax.data.prepared import describe, import_tfds
 from emgjax.data.recording import Recording
 
@@ -49,11 +51,12 @@ class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type
         )
 
     def _split_generators(self, manager: Any) -> dict[str, Any]:
-        data = preset_config(self.name).data
-        data.update(path=str(manager.manual_dir), subjects="all")
+        fields = {**preset_config(self.name).data, "path": str(manager.manual_dir), "subjects": "all"}
+        data = DataSettings(**fields)
+        recordings = reporting(entry.load() for entry in folder_entries(data))
         splits: dict[str, list[tuple[Recording, int, int]]] = {}
         index, size = [], 0
-        for recording in within_memory(read_folder(data), data.memory_mb):
+        for recording in within_memory(recordings, data.memory_mb):
             step, places = _STRETCH_VALUES // len(recording.channels), []
             for start in range(0, len(recording), step):
                 split = f"part{size // _SPLIT_BYTES:04}"

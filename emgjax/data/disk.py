@@ -1,13 +1,25 @@
-"""An array that stays in a file."""
+"""Arrays that stay in a file."""
 
+import dataclasses
 import os
 import tempfile
 import weakref
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from emgjax.files import cache_folder
+
+
+class Samples(Protocol):
+    """A (time, channel) array that may stay on disk, and is read in slices of time."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
 
 
 class DiskArray:
@@ -47,3 +59,23 @@ class DiskArray:
                 if skip:
                     window[:skip] = window[skip]
         return out
+
+
+def columns_of(samples: Samples, order: Sequence[int], factor: float = 1) -> Samples:
+    """Some columns, times a factor. What is on disk stays there."""
+    view = _Columns(samples, list(order), factor)
+    return view[:] if isinstance(samples, np.ndarray) else view
+
+
+@dataclasses.dataclass(frozen=True)
+class _Columns:
+    samples: Samples
+    order: list[int]
+    factor: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.samples.shape[0], len(self.order)
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        return self.samples[rows].take(self.order, axis=1) * np.float32(self.factor)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -45,19 +46,34 @@ class Layout:
 
     @classmethod
     def parse(cls, text: str, channels: int) -> Self:
-        """Reads `line`, `ring`, `2x8 ring`, `16x8`, `2x8x8` (two stacked grids), or rows of channels: `2 1; 0 -1`."""
-        if re.fullmatch(r"\s*-?\d+([\s;]+-?\d+)+\s*", text):
-            layout = cls(tuple(tuple(map(int, row.split())) for row in text.split(";")))
-        elif text in ("", "line", "ring"):
-            layout = cls.ring(channels) if text == "ring" else cls.grid(1, channels)
-        elif match := re.fullmatch(r"(\d+)x(\d+) ring", text):
-            layout = cls.ring(int(match[2]), int(match[1]))
-        elif match := re.fullmatch(r"(?:(\d+)x)?(\d+)x(\d+)", text):
-            layout = cls.grid(int(match[2]), int(match[3]), int(match[1] or 1))
-        else:
-            raise InputError(f"The layout {text!r} is not like line, ring, '2x8 ring', 16x8 or 2x8x8.")
-        if layout.channels != channels:
-            raise InputError(f"The layout {text!r} has {layout.channels} electrodes, but the data has {channels}.")
+        """Reads `line`, `ring`, `2x8 ring`, `16x8`, `2x8x8` (two stacked grids), or rows of channels.
+
+        Rows are written as `[[2, 1], [0, -1]]` or `2 1; 0 -1`.
+        """
+
+        def require_count(electrodes: int) -> None:
+            if electrodes != channels:
+                counts = f"{electrodes} electrodes, but the data has {channels}"
+                raise InputError(f"The layout {text!r} has {counts}.")
+
+        words = " ".join(text.lower().split())
+        if words in ("", "line", "ring"):
+            return cls.ring(channels) if words == "ring" else cls.grid(1, channels)
+        if match := re.fullmatch(r"(\d+)x(\d+) ring", words):
+            require_count(int(match[1]) * int(match[2]))
+            return cls.ring(int(match[2]), rings=int(match[1]))
+        if match := re.fullmatch(r"(?:(\d+)x)?(\d+)x(\d+)", words):
+            stacked, rows, columns = int(match[1] or 1), int(match[2]), int(match[3])
+            require_count(stacked * rows * columns)
+            return cls.grid(rows, columns, stacked)
+
+        cells = [re.findall(r"-?\d{1,9}", row) for row in re.split(r"[;\])]", words)]
+        if not re.fullmatch(r"[-\d,; \[\]()]+", words) or not any(cells):
+            raise InputError(
+                f"The layout {text!r} is not like line, ring, '2x8 ring', 16x8, 2x8x8 or [[2, 1], [0, -1]]."
+            )
+        layout = cls(tuple(tuple(map(int, row)) for row in cells if row))
+        require_count(layout.channels)
         return layout
 
     @property
@@ -71,6 +87,17 @@ class Layout:
     def arrange(self, values: ArrayLike) -> np.ndarray:
         """Lays `values` (..., channel) out as (..., row, column), with NaN in empty cells."""
         return np.where(self.cells >= 0, np.asarray(values)[..., self.cells], np.nan)
+
+    def subset(self, channels: Sequence[int]) -> "Layout":
+        """The layout of some channels, numbered in the order given, without its empty margin."""
+        renumbered = np.full(self.channels + 1, -1)  # The last entry serves empty cells.
+        renumbered[list(channels)] = np.arange(len(channels))
+        cells = renumbered[self.cells]
+
+        rows, columns = np.nonzero(cells >= 0)
+        across = slice(None) if self.wraps else slice(columns.min(), columns.max() + 1)
+        seams = [int(seam - rows.min()) for seam in self.seams if rows.min() < seam <= rows.max()]
+        return Layout(tuple(cells[rows.min() : rows.max() + 1, across]), self.wraps, tuple(seams))
 
     def shifted(self, down: int, right: int) -> np.ndarray:
         """For each channel, the one that many cells away. Edges and gaps repeat the nearest channel."""

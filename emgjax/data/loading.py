@@ -1,213 +1,108 @@
-"""From a config to a dataset."""
+"""From a config to its recordings."""
 
 import dataclasses
 import functools
 import itertools
 import logging
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.config import resolve
-from emgjax.data import movements, placement_simulator, simulator
-from emgjax.data.datasets import SOURCES, Source, folder
-from emgjax.data.disk import DiskArray
+from emgjax.config.settings import DataSettings
+from emgjax.data.adjustment import adjusted
+from emgjax.data.dataset import Dataset, assemble_dataset
+from emgjax.data.datasets import Source
+from emgjax.data.datasets.source import FILE_FIELDS
+from emgjax.data.finding import fields_of, find_files, find_inputs
 from emgjax.data.layout import Layout
-from emgjax.data.pattern import Pattern, files_under
+from emgjax.data.manifest import manifest_path
+from emgjax.data.matching import Expected
+from emgjax.data.names import listing, natural_order
+from emgjax.data.pattern import Fields
 from emgjax.data.prepared import prepared_folder, prepared_recordings
-from emgjax.data.recording import TAGS, Dataset, Recording, natural_order, plain_name
-from emgjax.data.splits import PARTS, matches, selects
-from emgjax.errors import InputError, choose
+from emgjax.data.readers import require_small_file
+from emgjax.data.recording import TAGS, Recording
+from emgjax.data.sources import SIMULATORS, is_simulated, source_of
+from emgjax.data.splits import PARTS, describe_tags, matches, selects
+from emgjax.errors import InputError, naming
 
 log = logging.getLogger(__name__)
-# Each with the subjects that `all` stands for.
-_SIMULATORS = {"simulated": (simulator.simulate, "1"), "simulated_placement": (placement_simulator.simulate, "1-8")}
-_FOLDER = Source("*", folder.read)
-_SIMULATED = Source("*", folder.read, label_sets={movements.REST: (), **movements.MOVEMENTS}, labels=movements.LABELS)
 
 
-def source_of(data: ConfigDict) -> Source:
-    """The files that the `data` section of a config describes."""
-    source = choose("data.name", data.name, {"folder": _FOLDER, **SOURCES, **dict.fromkeys(_SIMULATORS, _SIMULATED)})
-    return dataclasses.replace(source, pattern=data.pattern or source.pattern)
+class Entry(NamedTuple):
+    """A recording that is yet to be read, and the tags that are known before that."""
 
-
-def is_simulated(config: ConfigDict) -> bool:
-    return config.data.name in _SIMULATORS
-
-
-def load_dataset(config: ConfigDict) -> Dataset:
-    return assemble_dataset(load_recordings(config), config)
+    tags: Mapping[str, str]
+    load: Callable[[], Recording]
 
 
 def load_recordings(config: ConfigDict) -> Iterator[Recording]:
     """Reads, or simulates, the recordings that the config's split could use."""
-    used = [part for part in PARTS if part != "validation" or any(config.split.validation.values())]
-
-    def usable(tags: dict[str, str]) -> bool:
-        return any(matches(config.split[part], tags) for part in used)
-
-    if not is_simulated(config):
-        return read_folder(config.data, usable)
-    if config.data.path:
-        raise InputError(
-            "data.path is set, but this config simulates its data. Name the dataset after a colon, "
-            "as in best:flexemg, or best:folder for your own files."
-        )
-    simulate, everyone = _SIMULATORS[config.data.name]
-    wanted = everyone if config.data.subjects == "all" else config.data.subjects
-    subjects = (subject for subject in range(1, 101) if selects(wanted, str(subject)))
-    recordings = (each for subject in subjects for each in simulate(config.simulator, subject))
-    return (each for each in recordings if usable({"repetition": str(each.repetition)}))
+    return _load(config, unread=[])
 
 
-def read_folder(data: ConfigDict, usable: Callable[[dict[str, str]], bool] = lambda _: True) -> Iterator[Recording]:
-    """The recordings under `data.path`, raw or prepared, of the chosen subjects and with `usable` tags."""
-    source, root = source_of(data), Path(data.path).expanduser()
-    where = f" `emgjax download {data.name}` says how to get it." if source.homepage else ""
-    if not data.path:
-        raise InputError(f"Say where the data is: --config.data.path=FOLDER, or in Python the recordings.{where}")
+def load_dataset(config: ConfigDict, expected: Expected | None = None) -> Dataset:
+    """The recordings that the config's split could use, checked to belong together."""
+    unread: list[Mapping[str, str]] = []
+    dataset = assemble_dataset(_load(config, unread, expected), DataSettings(**config.data), expected)
+    return dataclasses.replace(dataset, unread=tuple(unread))
+
+
+def folder_entries(data: DataSettings) -> list[Entry]:
+    """The recordings under `data.path`, raw or prepared, of the chosen subjects."""
+    source = source_of(data)
+    root = Path(data.path).expanduser() if data.path or not data.manifest else manifest_path(data).parent
+    advice = f" `emgjax download {data.name}` says how to get it." if source.homepage else ""
+    if not data.path and not data.manifest:
+        raise InputError(f"Say where the data is: --config.data.path=FOLDER, or in Python the recordings.{advice}")
     if not root.is_dir():
-        raise InputError(f"data.path is {root}, which is not a folder.{where}")
+        raise InputError(f"data.path is {root}, which is not a folder.{advice}")
+
     if prepared := prepared_folder(root, data.name):
-        entries = list(prepared_recordings(prepared))
+        _refuse_fields(data, (*FILE_FIELDS, "pattern", "manifest"), "a prepared dataset")
+        entries = [
+            Entry(tags, functools.partial(_open_prepared, load, data)) for tags, load in prepared_recordings(prepared)
+        ]
     else:
-        found = _find(root, source, data)
-        entries = [(fields, functools.partial(_read, source, path, fields, data)) for path, fields in found]
-    subjects = natural_order(fields.get("subject", "") for fields, _ in entries)
+        entries = [
+            Entry(fields, functools.partial(_read, source, path, fields, data))
+            for path, fields in find_files(root, source, data).items()
+        ]
+
+    subjects = natural_order(entry.tags.get("subject", "") for entry in entries)
     for item in data.subjects.split(","):
         if not any(selects(item, subject) for subject in subjects):
-            raise InputError(f"{root} has no subject {item}. It has: {', '.join(subjects) or 'no subject names'}.")
-    chosen = (load() for tags, load in entries if selects(data.subjects, tags.get("subject", "")) and usable(tags))
-    return _reporting(chosen)
+            names = listing(subjects, most=100) or "no subject names"
+            raise InputError(f"{root} has no subject {item}. It has: {names}.")
+    return [entry for entry in entries if selects(data.subjects, entry.tags.get("subject", ""))]
 
 
-def reading_fields(config: ConfigDict, overrides: Mapping[str, Any]) -> ConfigDict:
-    """A trained run's `data` section, with changes to how new files are read."""
-    if fixed := [name for name in overrides if not name.startswith("data.") or name in ("data.path", "data.subjects")]:
-        raise InputError(f"{fixed[0]} cannot be set beside an input. Only data fields that say how to read it can.")
-    return resolve(config, overrides).data
-
-
-def read_file(path: Path, data: ConfigDict) -> Recording:
+def read_file(path: Path, data: DataSettings) -> Recording:
     """Reads one file as its dataset would. It may have any name."""
     if not path.is_file():
         raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"There is no file {path}.")
     source = source_of(data)
-    return _read(source, path, Pattern(source.pattern).match(path.absolute(), folders=False) or {}, data)
+    recording = _read(source, path, fields_of(path, source, data), data)
+    if not data.expected_channels:
+        Layout.parse(data.layout, len(recording.channels))
+    return recording
 
 
-def read_files(path: Path, data: ConfigDict, channels: int = 0) -> Iterator[Recording]:
+def read_files(path: Path, data: DataSettings, signal_of: int = 0) -> Iterator[Recording]:
     """Reads a file, or every file of the dataset's kind in a folder.
 
-    Given the number of `channels` to expect, the files may lack their labels and kinematics.
+    If only the `signal_of` so many channels is needed, the files may lack labels and kinematics.
     """
-    files = [path]
-    if path.is_dir():
-        pattern, everything = Pattern(source_of(data).pattern), _without_companions(files_under(path), data)
-        named = [file for file in everything if pattern.match(file.absolute(), folders=False) is not None]
-        files = named or [file for file in everything if file.suffix.lower() == Path(pattern.text).suffix.lower()]
-        if not files:
-            raise InputError(f"{path} holds no file like {pattern.text}.")
-        _warn_of_others(files, everything, pattern)
-    return _reporting(_read_signal(file, data, channels) if channels else read_file(file, data) for file in files)
+    files = find_inputs(path, source_of(data), data)
+    return reporting(_read_signal(file, data, signal_of) if signal_of else read_file(file, data) for file in files)
 
 
-def _read_signal(path: Path, data: ConfigDict, channels: int) -> Recording:
-    """Tries with and without the label and joint columns, so that no channel is taken for a missing one."""
-    outcomes: list[Recording | InputError] = []
-    for label_column, joints in dict.fromkeys(itertools.product((data.label_column, ""), (data.joints, ()))):
-        fields = {"events": "", "kinematics": "", "label_column": label_column, "joints": joints}
-        try:
-            outcomes.append(recording := read_file(path, ConfigDict({**data.to_dict(), **fields})))
-            if len(recording.channels) == channels:
-                return recording
-        except InputError as error:
-            outcomes.append(error)
-    if isinstance(outcomes[-1], InputError):
-        raise outcomes[-1]
-    return next(each for each in outcomes if isinstance(each, Recording))
-
-
-def assemble_dataset(recordings: Iterable[Recording], config: ConfigDict) -> Dataset:
-    """Checks that recordings belong together, and collects their classes."""
-    data, source = config.data, source_of(config.data)
-    given = {plain_name(name): _labels(labels) for name, labels in data.label_sets.items()}
-    spelling = {name.casefold(): name for name in (data.rest, *given)}
-    tag_spelling: dict[tuple[str, str], str] = {}
-    kept: list[Recording] = []
-    for recording in within_memory(recordings, data.memory_mb):
-        if kept:
-            _require_alike(kept[0], recording)
-            recording = recording.in_order_of(kept[0].channels)
-        tags = {tag: value for tag in TAGS if isinstance(value := getattr(recording, tag), str)}
-        same = {tag: tag_spelling.setdefault((tag, value.casefold()), value) for tag, value in tags.items()}
-        recording = recording if same == tags else dataclasses.replace(recording, **same)  # type: ignore[arg-type]
-        kept.append(recording.renamed(lambda name: spelling.setdefault(name.casefold(), name)))
-    if not kept:
-        raise InputError("There is no recording that data.subjects and the split select.")
-    found = natural_order(name for recording in kept for name in recording.classes)
-    if given and (missing := [name for name in found if name not in (*given, data.rest)]):
-        raise InputError(f"data.label_sets does not say which labels the class {missing[0]!r} stands for.")
-    label_sets = {name: labels for name, labels in (given or source.label_sets).items() if name in found}
-    label_sets |= {name: () if name == data.rest else _labels(name) for name in found if name not in label_sets}
-    labels = tuple(dict.fromkeys([*source.labels, *(label for names in label_sets.values() for label in names)]))
-    layout = kept[0].layout if kept[0].layout and not data.layout else Layout.parse(data.layout, len(kept[0].channels))
-    return Dataset(tuple(kept), layout, label_sets, labels, is_simulated(config))
-
-
-def within_memory(recordings: Iterable[Recording], memory_mb: float) -> Iterator[Recording]:
-    """Moves to disk the samples of those recordings that no longer fit."""
-    room = memory_mb * 2**20
-    for recording in recordings:
-        if isinstance(recording.samples, np.ndarray) and (room := room - recording.samples.nbytes) < 0:
-            recording = dataclasses.replace(recording, samples=DiskArray.spill(recording.samples))
-        yield recording
-
-
-def _labels(labels: str | list[str]) -> tuple[str, ...]:
-    return tuple(map(plain_name, labels.split("+") if isinstance(labels, str) else labels)) if labels else ()
-
-
-def _find(root: Path, source: Source, data: ConfigDict) -> list[tuple[Path, dict[str, str]]]:
-    everything, pattern = _without_companions(files_under(root), data), Pattern(source.pattern)
-    fields = {path: pattern.match(path.absolute()) for path in everything}
-    found = [(path, each) for path, each in fields.items() if each is not None]
-    if not found:
-        seen = ", ".join(str(file.relative_to(root)) for file in everything[:3]) or "nothing"
-        raise InputError(f"No file under {root} is named like {source.pattern}. It holds, for example: {seen}.")
-    if data.pattern:
-        _warn_of_others([path for path, _ in found], everything, pattern)
-    return found
-
-
-def _warn_of_others(chosen: list[Path], everything: list[Path], pattern: Pattern) -> None:
-    if others := sorted(path for path in {*everything} - {*chosen} if path.suffix.lower() == chosen[0].suffix.lower()):
-        log.warning(
-            "%d files are not named like %s and are left out, such as %s.", len(others), pattern.text, others[0]
-        )
-
-
-def _without_companions(files: list[Path], data: ConfigDict) -> list[Path]:
-    """Without the files that belong to another: events, kinematics, and WFDB's samples."""
-    templates = [each for each in (data.events, data.kinematics) if each and each != folder.EMBEDDED]
-    companions = {folder.beside(file, each, required=False) for file in files for each in templates}
-    if not data.pattern.lower().endswith(".dat"):
-        companions |= {file.with_suffix(".dat") for file in files if file.suffix == ".hea"}
-    return [file for file in files if file not in companions]
-
-
-def _read(source: Source, path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
-    tags = {tag: fields[tag] for tag in TAGS if tag in fields}
-    return dataclasses.replace(source.read(path, fields, data), **tags)  # type: ignore[arg-type]
-
-
-def _reporting(recordings: Iterable[Recording]) -> Iterator[Recording]:
-    """Logs what the readers noted. A note that many files share is shown three times, and then counted."""
+def reporting(recordings: Iterable[Recording]) -> Iterator[Recording]:
+    """Logs what the readers noted. A note that many files share is shown thrice, then counted."""
     counts: dict[str, int] = {}
     for recording in recordings:
         for note in recording.notes:
@@ -216,18 +111,109 @@ def _reporting(recordings: Iterable[Recording]) -> Iterator[Recording]:
             if counts[kind] <= 3:
                 log.warning("%s: %s", recording.source, note)
         yield recording
+
     for kind, count in counts.items():
         if count > 3:
             log.warning("And in %d more files: %s", count - 3, kind)
 
 
-def _require_alike(first: Recording, other: Recording) -> None:
-    if len(first.channels) != len(other.channels):
-        difference = f"{len(first.channels)} channels against {len(other.channels)}"
-    elif not np.isclose(first.rate_hz, other.rate_hz, rtol=0.01):
-        difference = f"{first.rate_hz:g} Hz against {other.rate_hz:g} Hz"
-    elif first.unit and other.unit and first.unit.lower() != other.unit.lower():
-        difference = f"{first.unit} against {other.unit} (data.unit converts volts)"
-    else:
-        return
-    raise InputError(f"{first.source} and {other.source} cannot be in one dataset: {difference}.")
+def _load(
+    config: ConfigDict,
+    unread: list[Mapping[str, str]],
+    expected: Expected | None = None,
+) -> Iterator[Recording]:
+    """Adds to `unread` the tags of each recording that no part of the split could use."""
+    data = DataSettings(**config.data, expected_channels=expected.channels if expected else ())
+    entries = _simulated_entries(data, config.simulator) if is_simulated(data) else folder_entries(data)
+    parts = [config.split[part] for part in PARTS]
+    used = [part for name, part in zip(PARTS, parts) if name != "validation" or any(part.values())]
+
+    def wanted() -> Iterator[Recording]:
+        count = 0
+        for entry in entries:
+            if any(matches(part, entry.tags) for part in used):
+                count += 1
+                yield entry.load()
+            else:
+                unread.append(entry.tags)
+        if not count:
+            raise InputError(f"The split selects no recording. There are: {describe_tags(unread)}.")
+
+    return reporting(wanted())
+
+
+def _simulated_entries(data: DataSettings, settings: ConfigDict) -> Iterator[Entry]:
+    if data.path:
+        raise InputError(
+            "data.path is set, but this config simulates its data. Name the dataset after a colon, "
+            "as in best:flexemg, or best:folder for your own files."
+        )
+    _refuse_fields(data, (*FILE_FIELDS, "pattern", "manifest"), "simulated data")
+
+    simulate, everyone = SIMULATORS[data.name]
+    wanted = everyone if data.subjects == "all" else data.subjects
+    subjects = [subject for subject in range(1, 101) if selects(wanted, str(subject))]
+    if not subjects:
+        raise InputError(f"data.subjects is {wanted!r}, but the simulated subjects are 1 to 100.")
+    return (
+        Entry({"repetition": str(each.repetition)}, functools.partial(_finish, each, data))
+        for subject in subjects
+        for each in simulate(settings, subject)
+    )
+
+
+def _read(source: Source, path: Path, fields: Fields, data: DataSettings) -> Recording:
+    _refuse_fields(data, [name for name in FILE_FIELDS if name not in source.takes], f"the preset {data.name}")
+    with naming(path):
+        require_small_file(path, data.max_file_gb)
+        recording = _finish(source.read(path, fields, data), data)
+    return dataclasses.replace(recording, **{tag: fields[tag] for tag in TAGS if tag in fields})  # type: ignore[arg-type]
+
+
+def _open_prepared(load: Callable[[], Recording], data: DataSettings) -> Recording:
+    return _finish(load(), data)
+
+
+def _finish(recording: Recording, data: DataSettings) -> Recording:
+    """Holds a source with a fixed form to the user's word, and applies the remaining fields."""
+    if "rate_hz" not in recording.reading:
+        if data.rate_hz and not math.isclose(data.rate_hz, recording.rate_hz, rel_tol=1e-3):
+            raise InputError(
+                f"{data.name} is sampled at {recording.rate_hz:g} Hz, but data.rate_hz is "
+                f"{data.rate_hz:g}. To change its rate, set data.resample_hz instead."
+            )
+        if data.channel_count not in (0, len(recording.channels)):
+            counts = f"{len(recording.channels)} channels, but data.channel_count is {data.channel_count}"
+            raise InputError(f"{data.name} has {counts}.")
+    return adjusted(recording, data)
+
+
+def _refuse_fields(data: DataSettings, fields: Iterable[str], subject: str) -> None:
+    changed = data.changed()
+    if idle := [name for name in fields if name in changed]:
+        raise InputError(
+            f"data.{idle[0]} does not apply to {subject}, whose form is fixed. "
+            "The preset folder reads files in any way."
+        )
+
+
+def _read_signal(path: Path, data: DataSettings, channels: int) -> Recording:
+    """Tries with and without the label and joint columns, so that no channel is taken for one."""
+    joints = () if data.kinematics else data.joints
+    choices = dict.fromkeys(itertools.product((data.label_column, ""), (joints, ())))
+
+    outcomes: list[Recording | InputError] = []
+    for label_column, joints in choices:
+        attempt = dataclasses.replace(data, events="", kinematics="", label_column=label_column, joints=joints)
+        try:
+            recording = read_file(path, attempt)
+        except InputError as error:
+            outcomes.append(error)
+            continue
+        if len(recording.channels) == channels:
+            return recording
+        outcomes.append(recording)
+
+    if isinstance(outcomes[-1], InputError):
+        raise outcomes[-1]
+    return next(each for each in outcomes if isinstance(each, Recording))

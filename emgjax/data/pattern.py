@@ -1,57 +1,67 @@
-"""File-name patterns such as `S{subject}/C{label}_R{repetition}.csv`."""
+"""File-name patterns such as `S{subject}/**/C{label}_R{repetition}.csv`."""
 
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from emgjax.data.recording import TAGS, natural_order, plain_name
+from emgjax.data.names import natural_order, plain_name
+from emgjax.data.recording import TAGS
 from emgjax.errors import InputError, require_one_of
 
 FIELDS = (*TAGS, "label")
+Fields = dict[str, str]
+
+
+class _Name(NamedTuple):
+    """The pattern of one file's or folder's name."""
+
+    regex: re.Pattern[str]
+    fields: list[str]
 
 
 class Pattern:
     """Matches the end of a path, in any letter case.
 
-    `{field}` takes part of a file's or folder's name, `{field:d}` digits only, and `*` anything
-    that does not matter. A field used twice must have one value.
+    `{field}` takes part of a file's or folder's name, `{field:d}` digits only, `*` anything that
+    does not matter, and `**` any number of folders. A field used twice must have one value.
     """
 
     def __init__(self, text: str):
         self.text = text
-        names = [name for name in text.replace("\\", "/").split("/") if name not in ("", ".", "**")]
+        names = [name for name in text.replace("\\", "/").split("/") if name not in ("", ".")]
         if not names:
-            raise InputError("data.pattern is empty. Write it like 'S{subject}/C{label}_R{repetition}.csv'.")
-        self._parts = [self._compile(name) for name in names]
+            example = "S{subject}/C{label}_R{repetition}.csv"
+            raise InputError(f"data.pattern is empty. Write it like {example!r}.")
+        if names[-1] == "**":
+            names.append("*")
+        self._names = [None if name == "**" else self._compile(name) for name in names]
 
-    def match(self, path: Path, folders: bool = True) -> dict[str, str] | None:
-        """The fields in `path`. Without `folders`, those that do not fit the pattern are passed over."""
-        if folders and len(path.parts) < len(self._parts):
-            return None
-        found: dict[str, str] = {}
-        for depth, ((regex, fields), name) in enumerate(zip(self._parts[::-1], path.parts[::-1])):
-            match = regex.fullmatch(name)
-            values = list(zip(fields, map(plain_name, match.groups()))) if match else []
-            merged = {**dict(values), **found}
-            if not match or any(merged[field].casefold() != value.casefold() for field, value in values):
-                return None if folders or not depth else found
-            found = merged
-        return found
+    def match(self, path: Path, folders: bool = True) -> Fields | None:
+        """The fields in `path`. Without `folders`, those that do not fit are passed over."""
+        shortest = len(self._names) if folders else 1
+        for length in range(len(self._names), shortest - 1, -1):
+            found = _match(self._names[-length:], path.parts, {})
+            if found is not None:
+                return found
+        return None
 
-    def find(self, root: Path) -> list[tuple[Path, dict[str, str]]]:
+    def find(self, root: Path) -> list[tuple[Path, Fields]]:
         """Every matching file at any depth under `root`, in natural order, with its fields."""
         matched = ((path, self.match(path.absolute())) for path in files_under(root))
         return [(path, fields) for path, fields in matched if fields is not None]
 
-    def _compile(self, name: str) -> tuple[re.Pattern[str], list[str]]:
+    def _compile(self, name: str) -> _Name:
         regex, fields = "", []
         pieces = re.split(r"(\{[^{}]*\}|\*+)", name)
         for literal, token in zip(pieces[::2], [*pieces[1::2], ""]):
             if "{" in literal or "}" in literal:
                 raise InputError(f"The pattern {self.text!r} has an unmatched brace.")
-            if token and not literal and regex.endswith(("(.+?)", ".*")) and not token.endswith(":d}"):
+            follows_open_field = not literal and regex.endswith(("(.+?)", ".*"))
+            if token and follows_open_field and not token.endswith(":d}"):
                 raise InputError(f"The pattern {self.text!r} is ambiguous: nothing separates two of its fields.")
+
             regex += re.escape(literal)
             if token.startswith("{"):
                 fields.append(token[1:-1].removesuffix(":d"))
@@ -59,11 +69,30 @@ class Pattern:
                 regex += "([0-9]+)" if token.endswith(":d}") else "(.+?)"
             elif token:
                 regex += ".*"
-        return re.compile(regex, re.IGNORECASE), fields
+        return _Name(re.compile(regex, re.IGNORECASE), fields)
+
+
+def _match(names: list[_Name | None], parts: tuple[str, ...], found: Fields) -> Fields | None:
+    """Matches from the file upwards. None stands for `**`, which takes as few folders as it can."""
+    if not names:
+        return found
+    *above, name = names
+    if name is None:
+        attempts = (_match(above, parts[:end], found) for end in range(len(parts), -1, -1))
+        return next((fields for fields in attempts if fields is not None), None)
+
+    match = name.regex.fullmatch(parts[-1]) if parts else None
+    if not match:
+        return None
+    values = list(zip(name.fields, map(plain_name, match.groups())))
+    merged = {**dict(values), **found}
+    if any(merged[field].casefold() != value.casefold() for field, value in values):
+        return None
+    return _match(above, parts[:-1], merged)
 
 
 def files_under(root: Path) -> list[Path]:
-    """The files at any depth, in natural order, without hidden ones and spreadsheets' lock files."""
+    """The files at any depth, in natural order, without hidden ones and spreadsheets' locks."""
 
     def walk() -> Iterator[str]:
         visited = set()

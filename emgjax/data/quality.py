@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgjax.data.readers.roles import looks_like_labels
+from emgjax.data.interpretation.roles import looks_like_labels
 from emgjax.data.recording import Recording
 
 _EXAMINED_VALUES = 1 << 24
@@ -24,7 +24,7 @@ def warnings_for(recording: Recording) -> list[str]:
     flat = (low == high) | (spread < 1e-4 * np.median(spread))
     hz, power = signal.welch(x, rate, nperseg=min(len(x), max(round(2 * rate), 8)), axis=0)
     total = power.sum(0) + 1e-300
-    stepwise = looks_like_labels(x)
+    stepwise = np.array([looks_like_labels(channel) for channel in x.T])
     one_sided = (low >= -0.05 * high) & (mean < 20 * spread) & ~flat & ~stepwise
     skewed = ((x - mean) ** 3).mean(0) > 0.6 * spread**3
     envelope = one_sided & (skewed | (power[hz < 15].sum(0) > 0.8 * total))
@@ -39,9 +39,30 @@ def warnings_for(recording: Recording) -> list[str]:
         & (envelope.mean() >= 0.5),
     }
     warnings = [f"{text}: {_channels(names[found])}." for text, found in findings.items() if found.any()]
+    if (share := _repeated_share(x)) > 0.01:
+        warnings.append(
+            f"{share:.0%} of its rows are repeated, as when a device is read faster than it samples "
+            "or sends a packet twice."
+        )
     if len(names) > len(recording):
         warnings.append(f"{len(names)} channels of {len(recording)} samples is likely transposed. Set data.transpose.")
     return warnings
+
+
+def _repeated_share(x: np.ndarray) -> float:
+    """The share of rows (time, channel) that copy the one before, or an earlier run of 16."""
+    rows = x @ np.random.default_rng(0).standard_normal(x.shape[1])
+    if len(rows) < 64:
+        return 0
+    is_held = rows[1:] == rows[:-1]
+    # Coarse or flat signals repeat by chance, and then about as often at other distances.
+    held = is_held.mean() - 2 * (rows[7:] == rows[:-7]).mean()
+
+    runs = np.lib.stride_tricks.sliding_window_view(rows, 16)
+    lively = runs[np.count_nonzero(np.diff(runs, axis=1), axis=1) > 12]
+    signatures = (lively * np.sqrt(np.arange(2, 18))[None]).sum(1)
+    resent = (len(signatures) - len(np.unique(signatures))) / len(rows)
+    return float(max(held, resent))
 
 
 def _hums(hz: np.ndarray, power: np.ndarray, mains: int) -> np.ndarray:

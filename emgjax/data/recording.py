@@ -1,37 +1,39 @@
-"""A recording, and the dataset that recordings make up."""
+"""A recording: samples, with all that is known about them."""
 
 import dataclasses
-import logging
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Protocol
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgjax.data.disk import Samples, columns_of
+from emgjax.data.labels import UNLABELLED, are_indices, encode_labels, merged_classes
 from emgjax.data.layout import Layout
+from emgjax.data.matching import Expected, match_names, require_rate, unit_factor
+from emgjax.data.names import natural_order, plain_name
+from emgjax.data.units import conversion, split_unit
 from emgjax.errors import InputError
 
-log = logging.getLogger(__name__)
+# Scripts import `natural_order` from here.
+__all__ = ["TAGS", "Gap", "Recording", "natural_order", "numbered_names"]
+
 TAGS = ("subject", "day", "position", "repetition")
-UNLABELLED = -1
 
 
-class Samples(Protocol):
-    """A (time, channel) array that may stay on disk, and is read in slices of time."""
+class Gap(NamedTuple):
+    """Before `sample`, so many samples are `lost`. 0 marks where separate trials were joined."""
 
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
+    sample: int
+    lost: int
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Recording:
-    """One unbroken stretch of EMG.
+    """A stretch of EMG.
 
     Attributes:
-        samples: (time, channel), in `unit`.
+        samples: (time, channel), in `unit`. A data frame also gives the channels' names.
         rate_hz: Samples a second.
         labels: One class name for the whole recording, or one a sample (time,), or None. With
             `classes` given they are indices into it, and -1 marks an unlabelled sample.
@@ -43,11 +45,16 @@ class Recording:
         layout: Where the electrodes sit, if the source says.
         channels: The channels' names.
         unit: The samples' unit, if known.
-        kinematics: Joint angles (time, joint) that start with the samples, at `kinematics_rate_hz`.
+        kinematics: Joint angles (time, joint) that start with the samples, at
+            `kinematics_rate_hz`. NaN where they were not measured.
         kinematics_rate_hz: 0 means the rate of the samples.
         joints: The joints' names.
         source: The file, for messages.
         notes: What its reader assumed or left out.
+        gaps: Where the signal is broken, in order.
+        mains_hz: The mains frequency, if the source states it.
+        reading: The `data` fields that have been applied to it, whether given or worked out.
+        renamed_classes: The keys of `data.class_names` that were found in it.
     """
 
     samples: Samples
@@ -66,38 +73,19 @@ class Recording:
     joints: tuple[str, ...] = ()
     source: str = "a recording"
     notes: tuple[str, ...] = ()
+    gaps: tuple[Gap, ...] = ()
+    mains_hz: float = 0.0
+    reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    renamed_classes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        def settle(name: str, value: object) -> None:
-            object.__setattr__(self, name, value)
-
-        if hasattr(self.samples, "__array__") or isinstance(self.samples, list):
-            settle("samples", np.asarray(self.samples, np.float32))
-        shape = self.samples.shape
-        if len(shape) != 2 or not all(shape):
-            raise InputError(f"{self.source}: samples must be (time, channel), but their shape is {shape}.")
-        if not 0 < self.rate_hz < np.inf:
-            raise InputError(f"{self.source}: the sampling rate is {self.rate_hz}. Give it in Hz (data.rate_hz).")
-        settle("channels", tuple(self.channels) or tuple(str(i + 1) for i in range(shape[1])))
-        if len(self.channels) != shape[1]:
-            raise InputError(f"{self.source}: {len(self.channels)} channel names for {shape[1]} channels.")
-        for name in ("labels", "repetition"):
-            value = getattr(self, name)
-            if np.ndim(value) and np.shape(value) != shape[:1]:
-                raise InputError(f"{self.source}: {name} has shape {np.shape(value)}, for {shape[0]} samples.")
-        for name in TAGS:
-            value = getattr(self, name)
-            settle(name, np.asarray(value, np.int32) if np.ndim(value) else plain_name(value))
-        if self.labels is not None and not self.classes:
-            names, codes = np.unique(self.labels, return_inverse=True)
-            plain = ["" if name != name else plain_name(name) for name in names]  # NaN is no label.
-            places = {name: i for i, name in enumerate(dict.fromkeys(filter(None, plain)))}
-            settle("classes", tuple(places))
-            table = np.array([places.get(name, UNLABELLED) for name in plain], np.int32)
-            settle("labels", np.broadcast_to(table[codes], shape[:1]))
-            if not self.classes:
-                settle("labels", None)
-        settle("kinematics_rate_hz", self.kinematics_rate_hz or self.rate_hz)
+        try:
+            self._settle_samples()
+            self._settle_tags()
+            self._settle_labels()
+            self._settle_kinematics()
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{self.source}: {error}") from error
 
     def __len__(self) -> int:
         return self.samples.shape[0]
@@ -105,40 +93,9 @@ class Recording:
     @property
     def codes(self) -> np.ndarray:
         """Each sample's index into `classes`, or -1."""
-        return np.full(len(self), UNLABELLED, np.int8) if self.labels is None else np.asarray(self.labels)
-
-    def renamed(self, rename: Callable[[str], str]) -> "Recording":
-        """With other class names. Classes that get one name become one."""
-        names = [rename(name) for name in self.classes]
-        if self.labels is None or tuple(names) == self.classes:
-            return self
-        places = {name: i for i, name in enumerate(dict.fromkeys(names))}
-        table = np.array([*map(places.get, names), UNLABELLED], np.int32)
-        return dataclasses.replace(self, labels=table[self.codes], classes=tuple(places))
-
-    def in_order_of(self, channels: Sequence[str]) -> "Recording":
-        """With its channels in this order, if it has the same ones in another."""
-        if not (order := self._order("channels", channels)):
-            return self
-        return dataclasses.replace(self, samples=self.read(0, len(self))[:, order], channels=tuple(channels))
-
-    def angles_in_order_of(self, joints: Sequence[str]) -> np.ndarray:
-        """The kinematics (time, joint) in this order, if it has the same joints in another."""
-        return np.asarray(self.kinematics)[:, self._order("joints", joints) or slice(None)]
-
-    def _order(self, kind: str, wanted: Sequence[str]) -> list[int]:
-        """The column that holds each wanted name. Empty if the columns are to stay as they are."""
-        names = getattr(self, kind)
-        ours, theirs = ([name.casefold() for name in each] for each in (names, wanted))
-        if ours == theirs or len(ours) != len(theirs) or any(all(map(str.isdecimal, n)) for n in (ours, theirs)):
-            return []
-        if set(ours) != set(theirs) or len(set(ours)) < len(ours):
-            if any(name != other and name in theirs for name, other in zip(ours, theirs)):
-                lists = f"{', '.join(names)}, where {', '.join(wanted)} are needed"
-                raise InputError(f"{self.source} has the {kind} {lists}. Rename those that are the same.")
-            log.warning("%s: the %s %s are taken, in this order, for %s.", self.source, kind, names, tuple(wanted))
-            return []
-        return [ours.index(name) for name in theirs]
+        if self.labels is None:
+            return np.full(len(self), UNLABELLED, np.int8)
+        return np.asarray(self.labels)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """A slice of the samples in float32, refused if it holds a NaN or an infinity."""
@@ -146,54 +103,156 @@ class Recording:
         if not np.isfinite(chunk).all():
             row, column = np.argwhere(~np.isfinite(chunk))[0]
             where = f"sample {start + row} of channel {self.channels[column]}"
-            raise InputError(f"{self.source}: {where} is {chunk[row, column]}, not a finite number.")
+            value = chunk[row, column]
+            raise InputError(f"{self.source}: {where} is {value}, not a finite number.")
         return chunk
 
+    def renamed(self, rename: Callable[[str], str]) -> "Recording":
+        """With other class names. Classes that get one name become one."""
+        names = [rename(name) for name in self.classes]
+        if self.labels is None or tuple(names) == self.classes:
+            return self
+        classes, table = merged_classes(names)
+        labels = np.append(table, np.int32(UNLABELLED))[self.codes]
+        return dataclasses.replace(self, labels=labels if classes else None, classes=classes)
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Dataset:
-    """Recordings with one rate and one layout.
+    def with_channels(self, order: Sequence[int]) -> "Recording":
+        """With only these channels, each still at its place in the layout."""
+        if list(order) == list(range(len(self.channels))):
+            return self
+        return dataclasses.replace(
+            self,
+            samples=columns_of(self.samples, order),
+            channels=tuple(self.channels[i] for i in order),
+            layout=self.layout and self.layout.subset(order),
+        )
 
-    Attributes:
-        recordings: The recordings.
-        layout: Where the electrodes sit.
-        label_sets: Each class, in order, with the labels that it stands for.
-        labels: The labels, in order.
-        simulated: Whether the signal was generated, which every output must then say.
-    """
+    def in_order_of(self, channels: Sequence[str]) -> "Recording":
+        """With these channels in this order. They are found by name, if there are names."""
+        return self.with_channels(match_names(self.channels, channels, self.source, "channels"))
 
-    recordings: tuple[Recording, ...]
-    layout: Layout
-    label_sets: Mapping[str, tuple[str, ...]]
-    labels: tuple[str, ...]
-    simulated: bool = False
+    def in_unit(self, unit: str) -> "Recording":
+        factor = unit_factor(self.unit, unit, self.source)
+        if factor == 1:
+            return self
+        samples = columns_of(self.samples, range(len(self.channels)), factor)
+        return dataclasses.replace(self, samples=samples, unit=unit)
 
-    @property
-    def rate_hz(self) -> float:
-        return self.recordings[0].rate_hz
+    def matched(self, expected: Expected) -> "Recording":
+        """With the expected channels and unit. It is refused unless it has the expected rate."""
+        ordered = self.in_order_of(expected.channels)
+        require_rate(self.rate_hz, expected.rate_hz, self.source)
+        return ordered.in_unit(expected.unit)
+
+    def angles_in_order_of(self, joints: Sequence[str]) -> np.ndarray:
+        """The kinematics (time, joint) of these joints. They are found by name, if there are names."""
+        angles = np.asarray(self.kinematics)
+        if not self.joints or not joints:
+            return angles
+        return angles[:, match_names(self.joints, joints, self.source, "joints")]
+
+    def noting(self, *notes: str) -> "Recording":
+        return dataclasses.replace(self, notes=(*self.notes, *notes))
+
+    def times_of(self, samples: np.ndarray) -> np.ndarray:
+        """The seconds from the first sample to each of `samples`, gaps included."""
+        totals = np.cumsum([0, *(gap.lost for gap in self.gaps)])
+        return (samples + totals[self._gaps_up_to(samples)]) / self.rate_hz
+
+    def lost_within(self, ends: np.ndarray, span: int) -> np.ndarray:
+        """How many samples each window lacks. One across two trials lacks its whole `span`."""
+        totals = np.cumsum([0, *(gap.lost or span for gap in self.gaps)])
+        return totals[self._gaps_up_to(ends)] - totals[self._gaps_up_to(ends + 1 - span)]
+
+    def _gaps_up_to(self, samples: np.ndarray) -> np.ndarray:
+        return np.searchsorted([gap.sample for gap in self.gaps], samples, side="right")
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _settle_samples(self) -> None:
+        if hasattr(self.samples, "columns"):
+            self._take_frame(self.samples)
+        if hasattr(self.samples, "__array__") or not hasattr(self.samples, "shape"):
+            self._set("samples", _numbers("samples", self.samples, np.float32))
+
+        shape = self.samples.shape
+        if len(shape) != 2 or not all(shape):
+            raise InputError(f"samples must be (time, channel), but their shape is {shape}.")
+        rate_hz = np.asarray(self.rate_hz).item()
+        if not isinstance(rate_hz, numbers.Real) or not 0 < float(rate_hz) < np.inf:
+            raise InputError(f"the sampling rate is {rate_hz!r}. Give it in Hz (data.rate_hz).")
+
+        self._set("channels", tuple(map(str, self.channels)) or numbered_names(shape[1]))
+        if len(self.channels) != shape[1]:
+            raise InputError(f"{len(self.channels)} channel names for {shape[1]} channels.")
+        if self.layout is not None and not isinstance(self.layout, Layout):
+            raise InputError(f"layout must be a Layout, as Layout.ring(8), not {self.layout!r}.")
+        if self.layout is not None and self.layout.channels != shape[1]:
+            raise InputError(f"a layout of {self.layout.channels} for {shape[1]} channels.")
+        self._set("gaps", tuple(sorted(Gap(*map(int, gap)) for gap in self.gaps)))
+
+    def _take_frame(self, frame: Any) -> None:
+        """Takes the names of a data frame's columns, and their units, as in `biceps (mV)`."""
+        samples = _numbers("samples", frame, np.float32)
+        if not len(self.channels) and all(isinstance(name, str) for name in frame.columns):
+            headers = [split_unit(name) for name in frame.columns]
+            self._set("channels", tuple(name for name, _ in headers))
+            self._set("unit", self.unit or next((unit for _, unit in headers if unit), ""))
+            factors = [conversion(unit, self.unit) for _, unit in headers]
+            samples = samples * np.array([factors], np.float32)
+        self._set("samples", samples)
+
+    def _settle_tags(self) -> None:
+        for name in TAGS:
+            value = getattr(self, name)
+            if not np.ndim(value):
+                self._set(name, plain_name("" if value is None else value))
+            elif np.shape(value) == (len(self),):
+                self._set(name, _numbers(name, value, np.int32))
+            else:
+                raise InputError(f"{name} has shape {np.shape(value)}, for {len(self)} samples.")
+
+    def _settle_labels(self) -> None:
+        self._set("classes", tuple(map(str, self.classes)))
+        if self.labels is None:
+            return
+        # As an array of text, each label would take the room of the longest.
+        is_plain = isinstance(self.labels, str | list | tuple) and not self.classes
+        labels = np.asarray(self.labels, object if is_plain else None)
+        if labels.shape not in ((), (len(self),)):
+            raise InputError(f"labels has shape {labels.shape}, for {len(self)} samples.")
+
+        if not self.classes:
+            classes, labels = encode_labels(labels)
+            self._set("classes", classes)
+        elif not are_indices(labels, len(self.classes)):
+            raise InputError("with classes given, labels must be indices into them, or -1.")
+        elif labels.dtype.kind not in "iu":
+            labels = labels.astype(np.int32)
+        self._set("labels", np.broadcast_to(labels, len(self)) if self.classes else None)
+
+    def _settle_kinematics(self) -> None:
+        self._set("kinematics_rate_hz", self.kinematics_rate_hz or self.rate_hz)
+        self._set("joints", tuple(map(str, self.joints)))
+        if self.kinematics is None:
+            return
+        angles = _numbers("kinematics", self.kinematics, None)
+        angles = angles[:, None] if angles.ndim == 1 else angles
+        fits = angles.ndim == 2 and len(self.joints) in (0, angles.shape[1])
+        if not fits or angles.dtype.kind not in "iuf":
+            raise InputError("kinematics must be numbers (time, joint), a column for each joint.")
+        self._set("kinematics", angles)
 
 
-def plain_name(value: object) -> str:
-    """A tag or class as text, so that 3, 3.0 and "003" are one name."""
-    text = unicodedata.normalize("NFC", value.decode() if isinstance(value, bytes) else str(value)).strip()
-    return str(int(text.partition(".")[0])) if re.fullmatch(r"-?[0-9]+(\.0*)?", text) else text
+def numbered_names(count: int) -> tuple[str, ...]:
+    """What channels without names are called."""
+    return tuple(str(i + 1) for i in range(count))
 
 
-def natural_order(names: Iterable[str]) -> list[str]:
-    """The distinct names, sorted so that 2 comes before 10."""
-
-    def key(name: str) -> tuple[list[int | str], str]:
-        return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))], name
-
-    return sorted(set(names), key=key)
-
-
-def runs_of(values: np.ndarray) -> list[tuple[int, int]]:
-    """The (start, stop) of each stretch of equal `values` (time,)."""
-    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
-    return list(zip(edges, edges[1:]))  # noqa: RUF007
-
-
-def fill_forward(values: np.ndarray) -> np.ndarray:
-    """Replaces each 0 with the last other value, which gives a rest to the repetition before it."""
-    return values[np.maximum.accumulate(np.where(values != 0, np.arange(len(values)), 0))]
+def _numbers(name: str, value: Any, dtype: Any) -> np.ndarray:
+    try:
+        with np.errstate(over="ignore", invalid="raise"):
+            return np.asarray(value, dtype)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers ({str(error)[:100]}).") from error

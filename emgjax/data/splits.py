@@ -1,18 +1,23 @@
 """Splits hand whole trials to training, validation and test before any window exists."""
 
 import dataclasses
+import fnmatch
 import itertools
+import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from ml_collections import ConfigDict
 
-from emgjax.data.recording import TAGS, Recording, natural_order, plain_name
-from emgjax.data.trials import Trial
+from emgjax.data.names import listing, natural_order, plain_name
+from emgjax.data.recording import TAGS, Recording
+from emgjax.data.trials import Trial, copies_among, identity, sketch_of
 from emgjax.errors import InputError, require_one_of
 
+log = logging.getLogger(__name__)
 PARTS = ("train", "validation", "test")
 LEAKY = "leaky: a random split of overlapping windows, so test and training data share samples"
+Tags = Mapping[str, str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,8 +34,8 @@ class Split:
     leaky: bool = False
 
     def __post_init__(self) -> None:
-        for (first, ours), (second, theirs) in itertools.combinations(self.parts.items(), 2):
-            if shared := _find_shared(ours, theirs):
+        for first, second in itertools.combinations(PARTS, 2):
+            if shared := find_shared(self.parts[first], self.parts[second]):
                 raise InputError(f"The split is refused, because its {first} and {second} parts {shared}.")
 
     @property
@@ -49,99 +54,143 @@ class Split:
 
 
 def selects(selection: str, value: str) -> bool:
-    """Whether `value` is in a selection such as `3`, `1,2,7`, `1-8`, `Session1Test` or `all`."""
+    """Whether `value` is in a selection such as `3`, `1,2,7`, `1-8`, `trial_*` or `all`."""
     for item in selection.split(","):
         span = re.fullmatch(r"\s*([0-9]+)\s*-\s*([0-9]+)\s*", item)
         if span and value.isdecimal() and int(span[1]) <= int(value) <= int(span[2]):
             return True
-        if plain_name(item).casefold() in ("all", value.casefold()):
+        name = plain_name(item).casefold()
+        if name in ("all", value.casefold()):
+            return True
+        if "*" in name and fnmatch.fnmatchcase(value.casefold(), name):
             return True
     return False
 
 
-def matches(selector: Mapping[str, str], tags: Mapping[str, str]) -> bool:
+def matches(selector: Tags, tags: Tags) -> bool:
     """Whether the tags that are known fit every field that a selector sets."""
     return all(selects(selector[tag], tags[tag]) for tag in TAGS if selector.get(tag) and tag in tags)
 
 
-def make_splits(trials: Sequence[Trial], config: ConfigDict) -> list[Split]:
+def make_splits(trials: Sequence[Trial], config: ConfigDict, unread: Sequence[Tags] = ()) -> list[Split]:
     """The folds that the `split` section of a config asks for.
 
-    Each subject gets folds of their own, unless the split is by subject or pools them.
+    Each subject gets folds of their own, unless the split is by subject or pools them. `unread`
+    has the tags of the files that were passed over, so that an error can list all there is.
     """
     if not (any(config.test.values()) or config.leave_out or config.leaky):
-        raise InputError(f"Say what to test on, with split.test or split.leave_out. There are: {describe(trials)}.")
+        advice = "Say what to test on, with split.test or split.leave_out"
+        raise InputError(f"{advice}. There are: {describe(trials)}.")
+
     by_subject = config.leave_out == "subject" or any(config[part].subject for part in PARTS)
     subjects = _group(trials, "subject")
-    groups = {"": trials} if by_subject or config.pool_subjects or len(subjects) == 1 else subjects
+    is_pooled = by_subject or config.pool_subjects or len(subjects) == 1
+
     splits = []
-    for subject, group in groups.items():
+    for subject, group in ({"": trials} if is_pooled else subjects).items():
         prefix = [f"subject-{subject}"] if subject else []
+        passed_over = [tags for tags in unread if not subject or tags.get("subject") == subject]
+        existing = describe_tags([*(trial.tags for trial in group), *passed_over]) or describe(group)
         if not config.leave_out or config.leaky:
-            splits.append(_split(group, group, config, prefix))
+            splits.append(_split(group, group, config, prefix, existing))
             continue
+
         require_one_of("split.leave_out", config.leave_out, TAGS)
-        for value, held in _group(group, config.leave_out).items():
+        folds = _group(group, config.leave_out)
+        if len(folds) < 2:
+            needs = f"split.leave_out needs more than one {config.leave_out}"
+            raise InputError(f"{needs}. There are: {existing}.")
+        for value, held in folds.items():
             others = [trial for trial in group if trial.tags[config.leave_out] != value]
-            splits.append(_split(others, held, config, [*prefix, f"{config.leave_out}-{value}"]))
+            name = [*prefix, f"{config.leave_out}-{value}"]
+            splits.append(_split(others, held, config, name, existing))
     return splits
+
+
+def warn_of_idle_values(config: ConfigDict, usual: ConfigDict, existing: Sequence[Tags]) -> None:
+    """Reports each value in a split that matches nothing. A preset's `usual` ones may well."""
+    for part, tag in itertools.product(PARTS, TAGS):
+        selection = config[part][tag]
+        if selection in ("", usual[part][tag]):
+            continue
+        values = natural_order(tags[tag] for tags in existing if tags.get(tag))
+        idle = [item for item in selection.split(",") if not any(selects(item, each) for each in values)]
+        if idle:
+            found = listing(values, most=100) or "none"
+            log.warning("split.%s.%s names %s, which no file has. There are: %s.", part, tag, listing(idle), found)
 
 
 def describe(trials: Iterable[Trial]) -> str:
     """Who, when and which repetitions some trials are from."""
-    trials = list(trials)
-    values = {tag: natural_order(trial.tags[tag] for trial in trials if trial.tags[tag]) for tag in TAGS}
-    words = "; ".join(f"{tag} {', '.join(names)}" for tag, names in values.items() if names)
-    return words or (f"{len(trials)} trials" if trials else "none")
+    tags = [trial.tags for trial in trials]
+    return describe_tags(tags) or (f"{len(tags)} trials" if tags else "none")
 
 
-def _split(seen: Sequence[Trial], held: Sequence[Trial], config: ConfigDict, name: list[str]) -> Split:
+def describe_tags(every: Sequence[Tags]) -> str:
+    values = {tag: natural_order(tags[tag] for tags in every if tags.get(tag)) for tag in TAGS}
+    return "; ".join(f"{tag} {', '.join(names)}" for tag, names in values.items() if names)
+
+
+def find_shared(ours: Sequence[Trial], theirs: Sequence[Trial]) -> str | None:
+    """What two sets of trials have in common, in words that follow "they"."""
+    if not ours or not theirs:
+        return None
+    by_digest = {trial.digest: trial for trial in ours}
+    by_recording: dict[Recording, list[Trial]] = {}
+    for trial in ours:
+        by_recording.setdefault(trial.recording, []).append(trial)
+
+    for trial in theirs:
+        for other in by_recording.get(trial.recording, ()):
+            if other.start < trial.stop and trial.start < other.stop:
+                return f"share samples of {trial}"
+        if trial.digest in by_digest and trial.is_lively:
+            return f"hold a duplicated recording: {by_digest[trial.digest]} and {trial}"
+
+    # A copied file gives itself away even when the parts take different repetitions of it.
+    by_identity = {identity(recording): recording for recording in by_recording}
+    for recording in dict.fromkeys(trial.recording for trial in theirs):
+        twin = by_identity.get(identity(recording), recording)
+        whole, other = Trial(recording, 0, len(recording)), Trial(twin, 0, len(twin))
+        if twin is not recording and whole.digest == other.digest and whole.is_lively:
+            return f"hold a duplicated recording: {twin.source} and {recording.source}"
+
+    for number, trial in copies_among(sketch_of(ours), theirs):
+        return f"share signal, as a duplicated recording does: {ours[number]} and {trial}"
+    return None
+
+
+def _split(
+    seen: Sequence[Trial],
+    held: Sequence[Trial],
+    config: ConfigDict,
+    name: list[str],
+    existing: str,
+) -> Split:
+    """Takes the test part from `held`, and the others from `seen`."""
+
     def is_set(part: str) -> bool:
         return any(config[part].values())
 
-    def pick(part: str, among: Sequence[Trial]) -> tuple[Trial, ...]:
-        chosen = tuple(trial for trial in among if matches(config[part], trial.tags))
+    def pick(part: str, among: Sequence[Trial], taken: Sequence[Trial] = ()) -> tuple[Trial, ...]:
+        # A training part that is spelt out must not overlap the others, and is refused if it does.
+        gone = set(taken) if not is_set("train") and not config.leaky else set()
+        chosen = tuple(each for each in among if each not in gone and matches(config[part], each.tags))
         if not chosen:
             wanted = ", ".join(f"{tag}={value}" for tag, value in config[part].items() if value)
-            raise InputError(f"split.{part} ({wanted or 'the rest'}) has no trial. There are: {describe(among)}.")
+            fold = f" in the fold {'_'.join(name)}" if name else ""
+            raise InputError(f"split.{part} ({wanted or 'the rest'}) has no trial{fold}. There are: {existing}.")
         return chosen
 
     test = pick("test", held)
-    if not is_set("train"):
-        seen = [trial for trial in seen if trial not in set(test)] if not config.leaky else seen
-    validation = pick("validation", seen) if is_set("validation") else ()
-    taken = set() if is_set("train") or config.leaky else set(validation)
-    train = pick("train", [trial for trial in seen if trial not in taken])
+    validation = pick("validation", seen, taken=test) if is_set("validation") else ()
+    train = pick("train", seen, taken=test + validation)
     if config.leaky:
-        return Split(tuple(dict.fromkeys(train + validation + test)), (), (), "_".join(name), leaky=True)
-    return Split(train, validation, test, "_".join(name))
+        pooled = tuple(dict.fromkeys(train + validation + test))
+        return Split(pooled, validation=(), test=(), name="_".join(name), leaky=True)
+    return Split(train, validation, test, name="_".join(name))
 
 
 def _group(trials: Sequence[Trial], tag: str) -> dict[str, Sequence[Trial]]:
     values = natural_order(trial.tags[tag] for trial in trials)
     return {value: [trial for trial in trials if trial.tags[tag] == value] for value in values}
-
-
-def _find_shared(ours: Sequence[Trial], theirs: Sequence[Trial]) -> str | None:
-    by_digest = {trial.digest: trial for trial in ours}
-    by_recording: dict[Recording, list[Trial]] = {}
-    for trial in ours:
-        by_recording.setdefault(trial.recording, []).append(trial)
-    for trial in theirs:
-        for other in by_recording.get(trial.recording, ()):
-            if other.start < trial.stop and trial.start < other.stop:
-                return f"share samples of {trial}"
-        if trial.digest in by_digest:
-            return f"hold a duplicated recording: {by_digest[trial.digest]} and {trial}"
-    # A copied file gives itself away even when the parts take different repetitions of it.
-    whole = {_whole(recording): recording for recording in by_recording}
-    for recording in dict.fromkeys(trial.recording for trial in theirs):
-        twin = whole.get(_whole(recording), recording)
-        if twin is not recording and Trial(twin, 0, len(twin)).digest == Trial(recording, 0, len(twin)).digest:
-            return f"hold a duplicated recording: {twin.source} and {recording.source}"
-    return None
-
-
-def _whole(recording: Recording) -> tuple[int, bytes]:
-    middle = len(recording) // 2
-    return len(recording), recording.samples[middle : middle + 16].tobytes()

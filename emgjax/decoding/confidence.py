@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from emgjax.data.recording import runs_of
+from emgjax.data.labels import runs_of
 from emgjax.data.trials import Trial
 from emgjax.decoding.frontend import Frontend
 from emgjax.tasks import MultiLabel, Task

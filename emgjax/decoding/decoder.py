@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,17 @@ from flax import nnx
 from ml_collections import ConfigDict
 from numpy.typing import ArrayLike
 
+from emgjax.config.fields import reading_config
+from emgjax.config.settings import DataSettings
+from emgjax.data.interpretation.frames import frame_recording
 from emgjax.data.layout import Layout
-from emgjax.data.loading import read_files, reading_fields
-from emgjax.data.recording import Recording, natural_order
+from emgjax.data.loading import read_files
+from emgjax.data.matching import Expected
+from emgjax.data.names import natural_order
+from emgjax.data.readers.frames import is_frame
+from emgjax.data.recording import Recording
+from emgjax.data.sketch import Sketch
+from emgjax.data.trials import Trial, sketch_of
 from emgjax.decoding import storage
 from emgjax.decoding.confidence import Calibration, activity
 from emgjax.decoding.frontend import Frontend
@@ -29,6 +37,7 @@ from emgjax.signal.windows import window_ends
 from emgjax.tasks import Task
 
 log = logging.getLogger(__name__)
+_SKETCH_KEYS = 1 << 16  # 1.7 MB.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,6 +58,7 @@ class Decoder:
         calibration: How scores become confidence.
         min_confidence: Below this a decision is not accepted. See `rejecting`.
         rest_level: The activity below which the arm is at rest. 0 if the network knows rest itself.
+        sketch: A trace of the `seen` trials, by which altered copies of them are known.
     """
 
     config: ConfigDict
@@ -64,6 +74,12 @@ class Decoder:
     calibration: Calibration = dataclasses.field(default_factory=Calibration)
     min_confidence: float = 0.0
     rest_level: float = 0.0
+    sketch: Sketch = dataclasses.field(default_factory=Sketch.empty)
+
+    @property
+    def expected(self) -> Expected:
+        """The channels, unit and rate that it takes."""
+        return Expected(self.channels, self.unit, self.frontend.rate_hz)
 
     @classmethod
     def load(cls, run: str | os.PathLike[str]) -> "Decoder":
@@ -79,6 +95,11 @@ class Decoder:
     def save(self, run: str | os.PathLike[str]) -> None:
         storage.save(Path(run), {field.name: getattr(self, field.name) for field in dataclasses.fields(self)})
 
+    def having_seen(self, trials: Sequence[Trial]) -> "Decoder":
+        """This decoder, which will call a score on these trials, or on copies of them, leaky."""
+        sketch = Sketch.joined([self.sketch, sketch_of(trials)]).thinned(_SKETCH_KEYS)
+        return dataclasses.replace(self, seen=(*self.seen, *(trial.mark for trial in trials)), sketch=sketch)
+
     def smoothed(self, windows: int, method: str = "average") -> "Decoder":
         """This decoder, deciding from the last `windows` by `average` of scores or majority `vote`."""
         return dataclasses.replace(self, smoothing=Smoothing(windows, method))
@@ -91,7 +112,7 @@ class Decoder:
 
     def stream(self) -> Stream:
         """A live decoder. `push` it chunks of raw samples."""
-        return Stream(self.stream_step(), named_arrays(self.network), self._conclude)
+        return Stream(self.stream_step(), named_arrays(self.network), self.expected, self._conclude)
 
     def stream_step(self) -> StreamStep:
         return StreamStep(nnx.graphdef(self.network), self.frontend, self.task, self.smoothing, self.calibration)
@@ -103,27 +124,53 @@ class Decoder:
         return self.read_all(path, False, overrides)[0]
 
     def read_all(
-        self, path: str | os.PathLike[str], labelled: bool = True, overrides: Mapping[str, Any] | None = None
+        self,
+        path: str | os.PathLike[str],
+        labelled: bool = True,
+        overrides: Mapping[str, Any] | None = None,
     ) -> list[Recording]:
-        """Reads a file or a folder, in this decoder's unit. Unless `labelled`, labels and kinematics may be absent."""
-        data = reading_fields(self.config, {"data.unit": self.unit, **(overrides or {})})
-        recordings = list(read_files(Path(path), data, 0 if labelled else len(self.channels)))
+        """Reads a file or a folder, in this decoder's unit.
+
+        Unless `labelled`, labels and kinematics may be absent.
+        """
+        data = self.reading(overrides)
+        recordings = list(read_files(Path(path), data, signal_of=0 if labelled else len(self.channels)))
         for each in recordings if labelled else ():
             took_a_channel = data.label_column and len(each.channels) == len(self.channels) - 1
-            if took_a_channel or (each.labels is None and each.kinematics is None):
-                raise InputError(f"{each.source} has no labels. Without them, use `predict` or `adapt --unlabelled`.")
+            is_bare = each.labels is None and each.kinematics is None
+            if took_a_channel or is_bare:
+                advice = "Without them, use `predict` or `adapt --unlabelled`."
+                raise InputError(f"{each.source} has no labels. {advice}")
         return recordings
 
+    def reading(self, overrides: Mapping[str, Any] | None = None) -> DataSettings:
+        """How to read new files: as in training, but looking first for this decoder's channels."""
+        overrides = overrides or {}
+        config = reading_config(self.config, {"data.unit": self.unit, **overrides})
+        expected = () if "data.channels" in overrides else self.channels
+        return DataSettings(**config.data, expected_channels=expected)
+
     def predict(self, samples: ArrayLike | Recording) -> Prediction:
-        """Decodes raw `samples` (time, channel), at the rate and in the unit it was trained on."""
+        """Decodes raw `samples` (time, channel), at the rate and in the unit it was trained on.
+
+        A recording or a data frame is matched by its channels' names and units. A window that
+        spans a gap is not `accepted`.
+        """
         frontend = self.frontend
         if isinstance(samples, str | os.PathLike):
             raise InputError("predict takes samples. For a file, use decoder.predict(decoder.read(path)).")
-        if not isinstance(samples, Recording):
-            if np.shape(samples) == (0, frontend.channels):
-                return self.stream().push(samples)
-            samples = Recording(np.asarray(samples), frontend.rate_hz, source="The array")
-        samples = samples.in_order_of(self.channels)
+        if getattr(samples, "shape", None) == (0, frontend.channels):
+            return self.stream().push(samples)  # type: ignore[arg-type]
+
+        if is_frame(samples):
+            samples = frame_recording(samples, self.expected)
+        elif not isinstance(samples, Recording):
+            samples = Recording(samples, frontend.rate_hz, source="The array")  # type: ignore[arg-type]
+            if len(samples.channels) != frontend.channels:
+                shape = samples.samples.shape
+                raise InputError(f"The array is {shape}, but the decoder takes (time, {frontend.channels}).")
+        samples = samples.matched(self.expected)
+
         last = window_ends(0, len(samples), frontend.span, frontend.hop)
         ends = frontend.frame_at(last)
         # Only the frames that later windows need are kept, so a long file takes little memory.
@@ -138,13 +185,16 @@ class Decoder:
         if len(levels) and not 0.003 < levels.mean() < 30:
             sizes = samples.source, levels.mean(), self.unit or "its files' unit"
             log.warning("%s is %.2g times the size of the training data, which was in %s.", *sizes)
-        return self._conclude(last, self.smoothing(self.task, np.concatenate(scores)), levels, np.ones(len(last), bool))
+        smoothed = self.smoothing(self.task, np.concatenate(scores))
+        return self._conclude(last, smoothed, levels, np.ones(len(last), bool)).across_gaps(samples, frontend.span)
 
     def score(self, windows: Windows) -> np.ndarray:
         """The scores (window, output) of windows of this decoder's frames."""
         return forward(self.network, self.task, windows)[1]
 
     def _conclude(self, ends: np.ndarray, scores: np.ndarray, levels: np.ndarray, intact: np.ndarray) -> Prediction:
+        if not np.isfinite(scores).all():
+            raise InputError("The scores are not finite: the samples are far too large, or the decoder is damaged.")
         decisions = self.smoothing.rule(self.task).decide(scores)
         confidence, active = self.calibration(self.task, scores, decisions), levels >= self.rest_level
         accepted = active & intact & (confidence >= self.min_confidence)

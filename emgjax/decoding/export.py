@@ -13,6 +13,7 @@ from emgjax.decoding.step import Outputs, StreamState
 from emgjax.errors import InputError
 from emgjax.files import atomic, write_json
 from emgjax.models.network import named_arrays
+from emgjax.outputs import DESCRIPTION, EXPORT, require_replaceable
 
 
 def export_decoder(decoder: Decoder, path: Path, onnx: bool = False, platforms: Sequence[str] = ("cpu",)) -> Path:
@@ -20,6 +21,10 @@ def export_decoder(decoder: Decoder, path: Path, onnx: bool = False, platforms: 
 
     The step takes one hop of samples and then the state, and returns its outputs and then the new state.
     """
+    described = path.with_name(f"{path.name}.json")
+    require_replaceable(path, EXPORT)
+    require_replaceable(described, DESCRIPTION)
+
     step, arrays, frontend = decoder.stream_step(), named_arrays(decoder.network), decoder.frontend
 
     def flat_step(samples: jax.Array, *state: jax.Array) -> tuple[jax.Array, ...]:
@@ -50,7 +55,7 @@ def export_decoder(decoder: Decoder, path: Path, onnx: bool = False, platforms: 
         "rest_level": decoder.rest_level,
         "caveats": decoder.caveats,
     }
-    write_json(described := path.with_name(f"{path.name}.json"), description)
+    write_json(described, description)
     return described
 
 

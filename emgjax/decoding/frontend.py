@@ -13,12 +13,13 @@ from emgjax.data.recording import Recording
 from emgjax.data.trials import Trial
 from emgjax.errors import InputError
 from emgjax.signal.features import FeatureSet
-from emgjax.signal.filters import Sections, apply_filter, butterworth, init_filter
+from emgjax.signal.filters import Sections, apply_filter, butterworth, init_filter, is_stable
 
 log = logging.getLogger(__name__)
 _CHUNK_VALUES = 1 << 19  # Stays in the cache.
 _ROWS = 128  # Feature rows a call, whatever the recording, so that one program serves all.
 _MEASURED_TRIALS = 48
+_LONGEST = 1 << 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,13 +52,26 @@ class Frontend:
     reference: tuple[float, ...] = ()
     wiring: tuple[int, ...] = ()
 
+    def __post_init__(self) -> None:
+        sizes = self.channels, self.window, self.hop, self.context
+        if not self.rate_hz > 0 or not all(0 < size <= _LONGEST for size in sizes):
+            raise InputError(f"The rate must be above 0, and the window and hop from 1 to {_LONGEST} samples.")
+        if not all(each in range(self.channels) for each in (*self.wiring, *self.electrodes)):
+            raise InputError(f"The channels are 0 to {self.channels - 1}.")
+        if {len(self.reference), len(self.wiring)} - {0, self.channels} or min(self.reference, default=1) <= 0:
+            raise InputError("The reference and the wiring need a value for each channel.")
+        if not all(map(is_stable, self.sections)):
+            raise InputError("The filter is not stable.")
+
     @classmethod
-    def from_config(cls, config: ConfigDict, rate_hz: float, channels: int) -> Self:
-        band, mains, inputs = config.filter, config.data.mains_hz, config.input
+    def from_config(cls, config: ConfigDict, rate_hz: float, channels: int, stated_mains_hz: float = 0) -> Self:
+        """The notch is at the config's mains frequency, and also at one that the files state."""
+        band, inputs = config.filter, config.input
         sections = butterworth(rate_hz, band.low_hz, band.high_hz, band.order)
-        low, high = max(mains - band.notch_width_hz / 2, 0), mains + band.notch_width_hz / 2
-        if mains and band.notch_width_hz and low < rate_hz / 2:
-            sections += butterworth(rate_hz, low, high if high < rate_hz / 2 else 0, band.notch_order, stop=True)
+        for mains in sorted({config.data.mains_hz, stated_mains_hz} - {0}) if config.data.mains_hz else ():
+            low, high = max(mains - band.notch_width_hz / 2, 0), mains + band.notch_width_hz / 2
+            if band.notch_width_hz and low < rate_hz / 2:
+                sections += butterworth(rate_hz, low, high if high < rate_hz / 2 else 0, band.notch_order, stop=True)
         window, hop = (_samples(config.window, name, rate_hz) for name in ("length", "hop"))
         if outside := [each for each in inputs.electrodes if each not in range(channels)]:
             raise InputError(f"input.electrodes has {outside[0]!r}, but the channels are 0 to {channels - 1}.")
@@ -162,12 +176,6 @@ class Frontend:
 
     def filtered(self, recording: Recording) -> Iterator[np.ndarray]:
         """The filtered and masked samples (time, channel), a bounded number at a time."""
-        if len(recording.channels) != self.channels:
-            shape = recording.samples.shape
-            raise InputError(f"{recording.source} is {shape}, but the decoder takes (time, {self.channels}).")
-        if not np.isclose(recording.rate_hz, self.rate_hz, rtol=0.01):
-            rates = f"{recording.rate_hz:g} Hz, but the decoder takes {self.rate_hz:g} Hz"
-            raise InputError(f"{recording.source} is sampled at {rates}.")
         # Chunks come in few sizes, so that few programs are compiled.
         size = 1 << (min(max(len(recording), 512), max(_CHUNK_VALUES // self.channels, 512)) - 1).bit_length()
         state = None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emgjax.data.recording import Recording
 from emgjax.tasks import SingleLabel, Task
 
 
@@ -35,6 +36,13 @@ class Prediction:
 
     def __len__(self) -> int:
         return len(self.samples)
+
+    def across_gaps(self, recording: Recording, span: int) -> "Prediction":
+        """With times that count the recording's lost samples, and no window across a gap accepted."""
+        if not recording.gaps:
+            return self
+        is_whole = recording.lost_within(self.samples, span) == 0
+        return dataclasses.replace(self, time_s=recording.times_of(self.samples), accepted=self.accepted & is_whole)
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Each window in plain Python values, as `emgjax stream` writes it."""

@@ -1,79 +1,127 @@
 """A decoder on disk: JSON and plain arrays. docs/run-folder.md describes the format."""
 
 import dataclasses
+import re
 from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from flax import nnx
 
-from emgjax.config import from_nested
+from emgjax.config import from_nested, resolve
 from emgjax.data.layout import Layout
+from emgjax.data.sketch import Sketch
 from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.smoothing import Smoothing
 from emgjax.errors import InputError, choose
 from emgjax.files import read_arrays, read_json, write_arrays, write_json
 from emgjax.models import Shapes, build_network
-from emgjax.models.network import assemble, named_arrays
+from emgjax.models.network import Network, assemble, named_arrays
 from emgjax.tasks import TASKS
+from emgjax.typed_json import as_type, require_intact
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_OLDEST_VERSION = 1  # It lacks some config fields and the sketch, which then take their defaults.
+_MARK = re.compile(r"\w+:\w+:\d+:\d+")
 
 
-def require_format(stored: dict[str, Any], path: Path) -> None:
+@dataclasses.dataclass(frozen=True)
+class _Stored:
+    """The plain part of `decoder.json`."""
+
+    frontend: Frontend
+    layout: Layout
+    channels: tuple[str, ...]
+    unit: str
+    caveats: tuple[str, ...]
+    seen: tuple[str, ...]
+    smoothing: Smoothing
+    calibration: Calibration
+    min_confidence: float
+    rest_level: float
+
+    def __post_init__(self) -> None:
+        if not len(self.channels) == self.frontend.channels == self.layout.channels:
+            raise InputError("its channels, frontend and layout differ in their number of channels")
+        if not self.frontend.reference or not all(map(_MARK.fullmatch, self.seen)):
+            raise InputError("its reference or its list of trials is not whole")
+
+
+def require_format(stored: Any, path: Path) -> None:
     """Refuses a file that a later release wrote."""
-    version = stored.get("format_version")
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path} has format version {version}, and this emgjax reads {FORMAT_VERSION}. Upgrade it.")
+    version = stored.get("format_version") if isinstance(stored, dict) else None
+    if not isinstance(version, int):
+        raise InputError(f"{path} is damaged: it has no format_version.")
+    if not _OLDEST_VERSION <= version <= FORMAT_VERSION:
+        readable = f"{_OLDEST_VERSION} to {FORMAT_VERSION}"
+        raise InputError(f"{path} has format version {version}, and this emgjax reads {readable}. Upgrade it.")
 
 
 def save(run: Path, parts: dict[str, Any]) -> None:
     """Writes a decoder's fields into a run folder."""
-    write_arrays(run / "decoder" / "weights.npz", jax.device_get(named_arrays(parts["network"])))
-    stored = {name: value for name, value in parts.items() if name != "network"}
-    stored = {name: dataclasses.asdict(v) if dataclasses.is_dataclass(v) else v for name, v in stored.items()}  # type: ignore[arg-type]
-    stored["config"] = parts["config"].to_dict()
-    stored["task"]["kind"] = parts["task"].KIND
-    write_json(run / "decoder" / "decoder.json", {"format_version": FORMAT_VERSION, **stored})
+    folder = run / "decoder"
+    write_arrays(folder / "weights.npz", jax.device_get(named_arrays(parts["network"])))
+    write_arrays(folder / "sketch.npz", parts["sketch"].arrays())
+
+    plain = _Stored(**{field.name: parts[field.name] for field in dataclasses.fields(_Stored)})
+    stored = {
+        "format_version": FORMAT_VERSION,
+        "config": parts["config"].to_dict(),
+        "task": {**dataclasses.asdict(parts["task"]), "kind": parts["task"].KIND},
+        **dataclasses.asdict(plain),
+    }
+    write_json(folder / "decoder.json", stored)
 
 
 def load(run: Path) -> dict[str, Any]:
     """The fields that `save` wrote."""
     path = run / "decoder" / "decoder.json"
     if (run / "placement").is_dir():
-        raise InputError(f"{run} is a placement run, which has no decoder. Use it with `emgjax placement`.")
+        raise InputError(f"{run} is a placement run, which has no decoder. Use `emgjax placement`.")
     if not path.is_file():
         problem = "holds no trained decoder" if run.is_dir() else "is not a folder"
         raise InputError(f"{run} {problem}. Give the --workdir of a finished run.")
+
     stored = read_json(path)
     require_format(stored, path)
-    try:
-        config = from_nested(stored.pop("config"))
-        parts = {name: _frozen(value) for name, value in stored.items() if name != "format_version"}
-        frontend, layout = Frontend(**parts["frontend"]), Layout(**parts["layout"])
-        parts["smoothing"] = Smoothing(**parts["smoothing"])
-        parts["calibration"] = Calibration(**parts["calibration"])
-        task = choose("The task", parts["task"].pop("kind"), TASKS)(**parts["task"])
-    except (KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged: {error!r}") from error
-    blank = build_network(config, Shapes(layout, frontend.depth, frontend.columns, len(task.score_names)))
-    weights = read_arrays(path.with_name("weights.npz"))
-    if jax.tree.map(jax.numpy.shape, weights) != jax.tree.map(jax.numpy.shape, named_arrays(blank)):
-        raise InputError(f"The weights in {path.parent} do not fit the network that {path.name} describes.")
-    network = assemble(nnx.graphdef(blank), jax.device_put(weights))
+    del stored["format_version"]
+    with require_intact(path):
+        config = resolve(from_nested(stored.pop("config")))
+        described = stored.pop("task")
+        task = as_type(choose("The task", described.pop("kind"), TASKS), described, "task")
+        plain = as_type(_Stored, stored, "")
+
+        frontend = plain.frontend
+        shapes = Shapes(plain.layout, frontend.depth, frontend.columns, len(task.score_names))
+        blank = build_network(config, shapes)
+
     return {
-        **parts,
+        **vars(plain),
         "config": config,
-        "frontend": frontend,
-        "layout": layout,
         "task": task,
-        "network": network,
+        "network": _with_weights(blank, path.with_name("weights.npz")),
+        "sketch": _read_sketch(path.with_name("sketch.npz")),
     }
 
 
-def _frozen(value: Any) -> Any:
-    """JSON with tuples for lists, so that the objects made from it can be hashed."""
-    if isinstance(value, dict):
-        return {key: _frozen(item) for key, item in value.items()}
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def _with_weights(blank: Network, path: Path) -> Network:
+    weights = read_arrays(path)
+    if jax.tree.map(np.shape, weights) != jax.tree.map(np.shape, named_arrays(blank)):
+        raise InputError(f"The weights in {path.parent} do not fit the network that decoder.json describes.")
+    for name, array in weights.items():
+        if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+            raise InputError(f"{path} is damaged: {name} is not all finite numbers.")
+    return assemble(nnx.graphdef(blank), jax.device_put(weights))
+
+
+def _read_sketch(path: Path) -> Sketch:
+    if not path.exists():
+        return Sketch.empty()
+    arrays = read_arrays(path)
+    kinds = {name: array.dtype for name, array in arrays.items()}
+    expected = {name: array.dtype for name, array in Sketch.empty().arrays().items()}
+    if kinds != expected or {array.shape for array in arrays.values()} != {(arrays["keys"].size,)}:
+        raise InputError(f"{path} is damaged.")
+    return Sketch(**arrays)

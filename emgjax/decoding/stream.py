@@ -7,6 +7,9 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emgjax.data.interpretation.frames import frame_chunk
+from emgjax.data.matching import Expected
+from emgjax.data.readers.frames import is_frame
 from emgjax.decoding.prediction import Prediction
 from emgjax.decoding.step import StreamStep
 from emgjax.errors import InputError
@@ -25,7 +28,8 @@ class Stream:
     sample: the last valid one stands in, and windows that hold it are not `accepted`.
     """
 
-    def __init__(self, step: StreamStep, arrays: Arrays, conclude: Callable[..., Prediction]):
+    def __init__(self, step: StreamStep, arrays: Arrays, expected: Expected, conclude: Callable[..., Prediction]):
+        self._expected = expected
         self._step, self._run, self._conclude = step, compiled(step), conclude
         self._arrays, self._state = jax.device_put((arrays, step.init()))
         self._pending, self._hops = np.zeros((0, step.frontend.channels), np.float32), 0
@@ -36,8 +40,13 @@ class Stream:
     def push(self, chunk: ArrayLike) -> Prediction:
         """Takes raw samples (time, channel), however few, and returns the windows that they complete."""
         step, hop, channels = self._step, self._step.frontend.hop, self._step.frontend.channels
-        with np.errstate(over="ignore"):
-            samples = np.asarray(chunk, np.float32)
+        if is_frame(chunk):
+            chunk = frame_chunk(chunk, self._expected)
+        try:
+            with np.errstate(over="ignore"):
+                samples = np.asarray(chunk, np.float32)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"A chunk must be numbers (time, {channels}): {error}") from error
         if samples.shape in ((0,), (channels,)):
             samples = samples.reshape(-1, channels)
         if samples.ndim != 2 or samples.shape[1] != channels:

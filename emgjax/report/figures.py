@@ -12,8 +12,9 @@ from emgjax.report.page import png
 
 
 def literal(text: object) -> str:
-    """Text that Matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    """Text that Matplotlib will not read as mathematics, and that fits into a figure."""
+    whole = str(text)
+    return (whole if len(whole) <= 120 else f"{whole[:40]}...").replace("$", r"\$")
 
 
 def canvas(title: str, width: float, height: float, rows: int = 1, columns: int = 1) -> tuple[Figure, Any]:

@@ -57,5 +57,5 @@ def format_cell(cell: Any) -> str:
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
+    figure.savefig(buffer, format="png", dpi=100, metadata={"Software": "emgjax"})
     return buffer.getvalue()

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from emgjax.data.recording import runs_of
+from emgjax.data.labels import runs_of
 from emgjax.decoding.decoder import Decoder
 from emgjax.report import figures
 from emgjax.signal.kinematics import positions_from

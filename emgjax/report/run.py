@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from emgjax.config import flatten
-from emgjax.data.loading import source_of
-from emgjax.data.recording import runs_of
+from emgjax.config.settings import DataSettings
+from emgjax.data.labels import runs_of
+from emgjax.data.sources import source_of
 from emgjax.data.splits import LEAKY
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.smoothing import METHODS, Smoothing
@@ -61,7 +62,7 @@ def open_report(folder: Path) -> tuple[Page, dict[str, Any]]:
     page = Page(titled(f"emgjax: {folder.resolve().name}", caveats))
     for word in caveats:
         page.text(_CAVEATS[word], caveat=True)
-    source = source_of(config.data)
+    source = source_of(DataSettings(**config.data))
     credit = f", recorded and labelled by {source.credit} (licence: {source.licence})" if source.credit else ""
     page.text(f"Data: {config.data.name}{credit}.")
     return page, summary

@@ -118,3 +118,10 @@ def _state_space(sections: Sections) -> tuple[np.ndarray, np.ndarray, np.ndarray
         effects, power = np.linalg.qr(np.vstack([effects, effects @ power]), mode="r"), power @ power
     inverse = np.linalg.pinv(effects, rcond=1e-15)
     return effects @ a @ inverse, effects @ b, c @ inverse, d
+
+
+def is_stable(section: tuple[float, ...]) -> bool:
+    """Whether this is a second-order section, as SciPy writes one, whose output dies away."""
+    if len(section) != 6 or section[3] != 1:
+        return False
+    return abs(section[5]) < 1 and abs(section[4]) < 1 + section[5]

@@ -110,7 +110,7 @@ class SingleLabel(Task):
         return metrics.class_metrics(targets, decisions, len(self.names))
 
     def spell(self, decisions: np.ndarray) -> np.ndarray:
-        return np.array(self.names)[decisions][:, None]
+        return np.array(self.names, object)[decisions][:, None]
 
 
 @dataclasses.dataclass(frozen=True)

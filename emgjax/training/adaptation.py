@@ -13,9 +13,10 @@ import numpy as np
 from flax import nnx
 
 from emgjax.config import resolve
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import Dataset, assemble_dataset
 from emgjax.data.layout import Layout
-from emgjax.data.loading import assemble_dataset
-from emgjax.data.recording import Dataset, Recording
+from emgjax.data.recording import Recording
 from emgjax.data.splits import Split
 from emgjax.data.trials import Trial, fingerprint
 from emgjax.decoding.decoder import Decoder
@@ -59,13 +60,12 @@ def adapt_run(
     if len(decoder.channels) >= _DENSE_GRID and not decoder.frontend.features:
         tuning["augment.channel_dropout"] = max(decoder.config.augment.channel_dropout, 0.1)
     config = resolve(decoder.config, tuning)
-    dataset = assemble_dataset((each.in_order_of(decoder.channels) for each in recordings), config)
+    dataset = assemble_dataset(recordings, DataSettings(**config.data), decoder.expected)
     whole = [Trial(each, 0, len(each)) for each in dataset.recordings]
     trials = tuple(trials_of(dataset, config) if labelled else whole)
     if labelled and not isinstance(decoder.task, Actions) and len(classes_in(trials)) < 2:
         raise InputError("Adapting needs a recording of every movement, and this has one. Give a folder of them.")
-    seen = (*decoder.seen, *(trial.mark for trial in trials))
-    decoder = dataclasses.replace(decoder, config=config, seen=seen)
+    decoder = dataclasses.replace(decoder, config=config).having_seen(trials)
     with locked(folder):
         origin = {"adapted": "with labels" if labelled else "without labels", "fold": ""}
         weights = zlib.crc32(b"".join(array.tobytes() for array in named_arrays(decoder.network).values()))

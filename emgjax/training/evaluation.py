@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from emgjax.config import resolve
-from emgjax.data.loading import assemble_dataset, load_recordings
-from emgjax.data.recording import Dataset, Recording
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import Dataset, assemble_dataset
+from emgjax.data.loading import load_dataset
+from emgjax.data.recording import Recording
 from emgjax.data.splits import Split, describe
-from emgjax.data.trials import Trial, fingerprint, overlapping
+from emgjax.data.trials import Trial, fingerprint, seen_before
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
 from emgjax.training.examples import make_examples, split_examples
@@ -30,8 +32,9 @@ def reopen(
         raise InputError(f"{fixed[0]} was fixed by training. Only data and split fields can change now.")
     first = Decoder.load(fold_folders(folder)[0])
     config = resolve(read_config(folder), {"data.unit": first.unit, **overrides})
-    recordings = dataset.recordings if dataset else load_recordings(config)
-    run = Run.plan(config, folder, assemble_dataset((each.in_order_of(first.channels) for each in recordings), config))
+    if dataset:
+        dataset = assemble_dataset(dataset.recordings, DataSettings(**config.data), first.expected)
+    run = Run.plan(config, folder, dataset or load_dataset(config, first.expected))
     splits = list(run.folds.values())
     matched = {fold: split for fold in fold_folders(folder) if (split := _split_of(read_run(fold)["fold"], splits))}
     if not matched:
@@ -74,12 +77,12 @@ def evaluate_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> di
 
 def evaluate_recordings(decoder: Decoder, recordings: Iterable[Recording]) -> dict[str, Any]:
     """The metrics of a decoder on labelled recordings, trimmed as its training data was."""
-    dataset = assemble_dataset((each.in_order_of(decoder.channels) for each in recordings), decoder.config)
+    dataset = assemble_dataset(recordings, DataSettings(**decoder.config.data), decoder.expected)
     return evaluate_trials(decoder, dataset, trials_of(dataset, decoder.config))
 
 
 def evaluate_trials(decoder: Decoder, dataset: Dataset, trials: Sequence[Trial]) -> dict[str, Any]:
-    if seen := overlapping(trials, decoder.seen):
+    if seen := seen_before(trials, decoder.seen, decoder.sketch):
         log.warning("%d of %d trials were used in training, such as %s.", len(seen), len(trials), seen[0])
         decoder = dataclasses.replace(decoder, caveats=(*decoder.caveats, "leaky"))
     examples = make_examples(decoder, dataset, {"test": trials})["test"]

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from emgjax.data.recording import Dataset, Recording
+from emgjax.data.dataset import Dataset
+from emgjax.data.recording import Recording
 from emgjax.data.splits import PARTS, Split
 from emgjax.data.trials import Trial
 from emgjax.decoding.decoder import Decoder
@@ -14,6 +15,8 @@ from emgjax.errors import InputError
 from emgjax.signal.windows import window_ends
 from emgjax.training.frames import store_frames
 from emgjax.training.targets import window_targets
+
+_MOST_LOST = 0.1  # A window that lacks a larger share of its samples is no example.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,6 +106,7 @@ def _cut(
         stops.setdefault(trial.recording, []).append(trial.stop)
     for trial in trials:
         last = window_ends(trial.start, trial.stop, frontend.span, frontend.stride if dense else frontend.hop)
+        last = last[trial.recording.lost_within(last, frontend.span) <= _MOST_LOST * frontend.span]
         last, targets = window_targets(decoder.task, frontend, dataset, trial, last.astype(np.int32))
         barrier = max((stop for stop in stops.get(trial.recording, ()) if stop <= trial.start), default=0)
         ends = frontend.frame_at(last)

@@ -16,10 +16,12 @@ from emgjax.config import flatten, from_nested
 from emgjax.decoding.storage import FORMAT_VERSION, require_format
 from emgjax.errors import InputError
 from emgjax.files import read_json, write_json
+from emgjax.outputs import require_no_strangers
 from emgjax.training import devices
+from emgjax.typed_json import require_intact
 
 # These do not change the result, so a run may resume with other values. The fingerprint guards the data.
-_INCIDENTAL = ("data.path", "data.memory_mb", "train.checkpoint_every_s", "train.steps_per_call")
+_INCIDENTAL = ("data.path", "data.manifest", "data.memory_mb", "train.checkpoint_every_s", "train.steps_per_call")
 
 
 @contextlib.contextmanager
@@ -44,14 +46,15 @@ def claim(folder: Path, config: ConfigDict, fingerprint: str, **facts: Any) -> N
     """Records what the folder holds, or refuses if it holds the work of a different run."""
     if not devices.is_writer():
         return
+    require_no_strangers(folder)
     if any(
         next(folder.glob(name), None) for name in ("metrics.json", "checkpoints/[0-9]*", "folds/*/checkpoints/[0-9]*")
     ):
         require_same_settings(folder, config)
         if read_run(folder)["data_fingerprint"] != fingerprint:
             raise InputError(f"{folder} holds a run on other data. Choose another --workdir, or delete it.")
-    elif not (folder / "run.json").exists() and (folder / "config.json").exists():
-        raise InputError(f"{folder} has a config.json that emgjax did not write. Choose another --workdir.")
+    elif (folder / "run.json").exists():
+        read_run(folder)  # It may be another program's.
     versions = {name: metadata.version(name) for name in ("emgjax", "jax", "flax", "optax", "numpy")}
     run = {
         "format_version": FORMAT_VERSION,
@@ -84,9 +87,16 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 def read_config(folder: Path) -> ConfigDict:
     read_run(folder)
-    return from_nested(read_json(folder / "config.json"))
+    stored = read_json(folder / "config.json")
+    with require_intact(folder / "config.json"):
+        return from_nested(stored)
 
 
 def fold_folders(folder: Path) -> list[Path]:
     """The folders that hold a run's folds. A run of one fold holds it itself."""
-    return [folder / "folds" / name for name in read_run(folder).get("folds", ())] or [folder]
+    names = read_run(folder).get("folds", [])
+    if not isinstance(names, list) or any(
+        not isinstance(name, str) or name != Path(name).name or name == ".." for name in names
+    ):
+        raise InputError(f"{folder / 'run.json'} is damaged: its folds are not names of folders.")
+    return [folder / "folds" / name for name in names] or [folder]

@@ -1,6 +1,7 @@
 """One fold of a run: from a split to a decoder and its scores."""
 
 import dataclasses
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -8,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.data.recording import Dataset
+from emgjax.data.dataset import Dataset
 from emgjax.data.splits import Split
 from emgjax.decoding.confidence import Calibration, rest_level
 from emgjax.decoding.decoder import Decoder
@@ -22,6 +23,8 @@ from emgjax.training.examples import Examples, split_examples
 from emgjax.training.loop import Trained, Trainee, fit
 from emgjax.training.measure import shared_forward
 from emgjax.training.targets import angles_at, classes_in, make_task
+
+log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,13 +41,15 @@ class Job:
         """Builds the pipeline, fitting each of its statistics on the training part alone."""
         first = dataset.recordings[0]
         task = make_task(config, dataset, split)
-        frontend = Frontend.from_config(config, dataset.rate_hz, len(first.channels)).fitted(split.train)
+        frontend = Frontend.from_config(
+            config, dataset.rate_hz, len(first.channels), _stated_mains(dataset, config)
+        ).fitted(split.train)
         network = build_network(config, Shapes(dataset.layout, frontend.depth, frontend.columns, len(task.score_names)))
-        seen = tuple(trial.mark for trial in split.train + split.validation)
         knows_rest = isinstance(task, Actions) or not all(dataset.label_sets[name] for name in classes_in(split.train))
         level = 0 if knows_rest else rest_level(frontend, split.train, config.data.rest)
         parts = frontend, dataset.layout, task, network, first.channels, first.unit
-        decoder = Decoder(config, *parts, caveats=caveats(dataset, config), seen=seen, rest_level=level)
+        decoder = Decoder(config, *parts, caveats=caveats(dataset, config), rest_level=level)
+        decoder = decoder.having_seen(split.train + split.validation)
         examples = split_examples(decoder, dataset, split)
         rows = examples["train"].sample(max(2**22 // (frontend.depth * frontend.columns), 256)).gather()
         network.scale.fit(rows.reshape(-1, frontend.columns))
@@ -93,6 +98,15 @@ class Job:
         examples, trials = self.examples[part], self.split.parts[part] or self.split.train
         each = ((trials[i].recording, examples.samples[examples.trials == i]) for i in np.unique(examples.trials))
         return np.concatenate([angles_at(task, recording, samples) for recording, samples in each])
+
+
+def _stated_mains(dataset: Dataset, config: ConfigDict) -> float:
+    stated = max(recording.mains_hz for recording in dataset.recordings)
+    if stated and config.data.mains_hz not in (0, stated):
+        log.warning(
+            "The files state mains of %g Hz, and data.mains_hz is %g. Both get a notch.", stated, config.data.mains_hz
+        )
+    return stated
 
 
 def run_jobs(jobs: Sequence[Job], checkpoints: Path | None = None) -> list[dict[str, Any]]:

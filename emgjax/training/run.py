@@ -9,14 +9,16 @@ from typing import Any, Self
 import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.config import resolve
+from emgjax.config import preset_config, resolve
+from emgjax.config.settings import DataSettings
+from emgjax.data.checks import warn_of_idle_names, warn_of_odd_recordings
+from emgjax.data.dataset import Dataset
 from emgjax.data.loading import load_dataset
-from emgjax.data.recording import Dataset
-from emgjax.data.splits import PARTS, Split, make_splits
+from emgjax.data.splits import PARTS, Split, make_splits, warn_of_idle_values
 from emgjax.data.trials import Trial, cut_trials, fingerprint
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
-from emgjax.files import read_json, write_json
+from emgjax.files import folder_name, read_json, write_json
 from emgjax.training import devices
 from emgjax.training.folder import claim, is_finished, locked
 from emgjax.training.job import Job, caveats, flags, run_jobs
@@ -37,15 +39,24 @@ class Run:
     def plan(cls, config: ConfigDict, folder: Path, dataset: Dataset | None = None) -> Self:
         """Reads and splits the data. Nothing is written yet."""
         config = resolve(config)
+        if config.data.manifest and not (
+            config.data.path and Path(config.data.path, config.data.manifest).expanduser().is_file()
+        ):
+            config.data.manifest = str(Path(config.data.manifest).expanduser().absolute())
         if config.data.path:
             config.data.path = str(Path(config.data.path).expanduser().absolute())
         dataset = dataset or load_dataset(config)
-        splits = make_splits(trials_of(dataset, config), config.split)
-        folds = {folder / "folds" / split.name: split for split in splits} if len(splits) > 1 else {folder: splits[0]}
+        splits = make_splits(trials_of(dataset, config), config.split, dataset.unread)
+        folds = (
+            {folder / "folds" / folder_name(split.name): split for split in splits}
+            if len(splits) > 1
+            else {folder: splits[0]}
+        )
         return cls(config, dataset, folder, folds)
 
     def jobs(self) -> Iterator[Job]:
         """Claims the folder, and prepares each fold that is not finished. Hold the folder's lock."""
+        self._warn_of_oddities()
         facts = flags(caveats(self.dataset, self.config))
         if self.folder not in self.folds:
             everything = fingerprint(trial for split in self.folds.values() for trial in split.trials)
@@ -56,6 +67,13 @@ class Run:
                 log.info("%s is already trained.", folder)
             else:
                 yield Job.prepare(self.config, self.dataset, split, folder)
+
+    def _warn_of_oddities(self) -> None:
+        config, dataset = self.config, self.dataset
+        warn_of_idle_names(dataset, DataSettings(**config.data))
+        warn_of_odd_recordings(dataset.recordings, need_labels=config.task.name != "actions")
+        existing = [*(trial.tags for trial in trials_of(dataset, config)), *dataset.unread]
+        warn_of_idle_values(config.split, preset_config(config.data.name).split, existing)
 
     def finish(self) -> dict[str, Any]:
         """The run's metrics. With several folds these are means, and the run's decoder is the first fold's."""

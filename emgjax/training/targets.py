@@ -6,7 +6,10 @@ import logging
 import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.data.recording import UNLABELLED, Dataset, Recording, natural_order
+from emgjax.data.dataset import Dataset
+from emgjax.data.labels import UNLABELLED, runs_of
+from emgjax.data.names import natural_order
+from emgjax.data.recording import Recording
 from emgjax.data.splits import Split
 from emgjax.data.trials import Trial
 from emgjax.decoding.frontend import Frontend
@@ -24,6 +27,9 @@ def make_task(config: ConfigDict, dataset: Dataset, split: Split) -> Task:
     if kind is Actions:
         names = split.train[0].recording.joints or kinematics.DOFS
         angles = np.concatenate([_angles(trial.recording, names)[_kinematic_rows(trial)] for trial in split.train])
+        angles = angles[np.isfinite(angles).all(1)]
+        if not len(angles):
+            raise InputError("The training part has no joint angles.")
         if still := [name for name, span in zip(names, np.ptp(angles, axis=0)) if not span]:
             raise InputError(f"{still[0]} never moves in the training part, so it has no range to scale to 0-1.")
         return Actions(names, loss, angle_range=(tuple(angles.min(0).tolist()), tuple(angles.max(0).tolist())))
@@ -34,8 +40,6 @@ def make_task(config: ConfigDict, dataset: Dataset, split: Split) -> Task:
     for part in ("validation", "test"):
         if split.parts[part] and (absent := natural_order(trained - classes_in(split.parts[part]))):
             log.warning("The %s part has no example of these classes: %s.", part, ", ".join(absent))
-    if config.data.rest != "rest" and config.data.rest not in dataset.label_sets:
-        log.warning("data.rest is %r, but the classes are: %s.", config.data.rest, ", ".join(dataset.label_sets))
     if kind is MultiLabel:
         sets = sorted({_label_row(dataset, dataset.labels, name) for name in trained})
         return MultiLabel(dataset.labels, loss, known_sets=tuple(sets) if config.task.known_sets else ())
@@ -51,7 +55,8 @@ def window_targets(
     recording = trial.recording
     if isinstance(task, Actions):
         before, now = np.split(angles_at(task, recording, np.concatenate([ends - frontend.hop, ends])), 2)
-        return ends, kinematics.actions_from(before, now)
+        is_measured = np.isfinite(before + now).all(1)
+        return ends[is_measured], kinematics.actions_from(before, now)[is_measured]
     codes = majority(recording.codes[trial.start : trial.stop], ends - trial.start, frontend.window)
     present, which = np.unique(codes[codes != UNLABELLED], return_inverse=True)
     names = [recording.classes[code] for code in present]
@@ -78,8 +83,10 @@ def _angles(recording: Recording, joints: tuple[str, ...]) -> np.ndarray:
     if recording.kinematics is None:
         raise InputError(f"{recording.source} has no glove or joint angles, which digit actions are made from.")
     missing_s = len(recording) / recording.rate_hz - len(recording.kinematics) / recording.kinematics_rate_hz
-    if abs(missing_s) > 1 or not np.isfinite(recording.kinematics).all():
-        raise InputError(f"{recording.source}: the kinematics must be finite, and last as long as the EMG.")
+    if abs(missing_s) > 1:
+        raise InputError(
+            f"{recording.source}: the kinematics must last as long as the EMG. Mark missing ones with NaN."
+        )
     angles = recording.angles_in_order_of(joints) if recording.joints else kinematics.glove_angles(recording.kinematics)
     if angles.shape[1] != len(joints):
         raise InputError(f"{recording.source} has {angles.shape[1]} joints, and not these: {', '.join(joints)}.")
@@ -88,7 +95,15 @@ def _angles(recording: Recording, joints: tuple[str, ...]) -> np.ndarray:
 
 @functools.lru_cache(1)
 def _smooth_angles(recording: Recording, joints: tuple[str, ...]) -> np.ndarray:
-    return kinematics.zero_phase(_angles(recording, joints), recording.kinematics_rate_hz, cutoff_hz=1, order=1)
+    """Each measured stretch is smoothed on its own, and the others stay NaN."""
+    angles = _angles(recording, joints)
+    is_measured = np.isfinite(angles).all(1)
+    smooth = np.full(angles.shape, np.nan)
+    for start, stop in runs_of(is_measured):
+        if is_measured[start]:
+            rate_hz = recording.kinematics_rate_hz
+            smooth[start:stop] = kinematics.zero_phase(angles[start:stop], rate_hz, cutoff_hz=1, order=1)
+    return smooth
 
 
 def _kinematic_rows(trial: Trial) -> slice:

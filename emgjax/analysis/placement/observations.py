@@ -8,8 +8,10 @@ from typing import Self
 import numpy as np
 from ml_collections import ConfigDict
 
-from emgjax.data.recording import UNLABELLED, Recording
-from emgjax.data.trials import Trial, cut_trials
+from emgjax.data.dataset import require_recordings
+from emgjax.data.labels import UNLABELLED, runs_of
+from emgjax.data.recording import Recording
+from emgjax.data.trials import Trial, cut_trials, without_copies
 from emgjax.errors import InputError
 from emgjax.signal.envelopes import envelope, movement_span, smooth
 from emgjax.signal.kinematics import sample_at
@@ -62,23 +64,20 @@ def observe_all(
 
     `travel` is the usual one, and 0 means that of these trials.
     """
-    observations, seen, count = [], {}, 0  # type: ignore[var-annotated]
-    for recording in recordings:
-        if recording.kinematics is None or not np.isfinite(recording.kinematics).all():
-            raise InputError(f"{recording.source} has no kinematics, or gaps in them. Placement needs joint angles.")
+    trials = []
+    for recording in require_recordings(recordings):
+        if recording.kinematics is None:
+            raise InputError(f"{recording.source} has no kinematics. Placement needs joint angles.")
         if recording.labels is None:
             raise InputError(f"{recording.source} does not say, in its name or contents, which movement it holds.")
         if len(joints) > 1:
             recording = dataclasses.replace(recording, kinematics=recording.angles_in_order_of(joints))
-        for trial in cut_trials([recording]):
-            if not (movement := _movement(trial, config.data.rest)):
-                continue
-            if seen.setdefault(trial.digest, trial) is not trial:
-                log.warning("%s is a copy of %s, and is left out.", trial, seen[trial.digest])
-                continue
-            count += 1
-            if observation := _observe(trial, movement, config.placement.raw):
-                observations.append(observation)
+        trials += [trial for trial in cut_trials([recording]) if _movement(trial, config.data.rest)]
+
+    trials = without_copies(trials)
+    count = len(trials)
+    observed = (_observe(trial, _movement(trial, config.data.rest), config.placement.raw) for trial in trials)
+    observations = [each for each in observed if each]
     least = _STILL * (travel or usual_travel(observations))
     moving = [each for each in observations if each.travel >= least]
     if not moving:
@@ -100,16 +99,23 @@ def activity(session: Sequence[Observation]) -> np.ndarray:
     return np.sqrt(level.var(0) + (depth**2).mean(0)).filled(0) * (level.count(0) > len(session) / 2)
 
 
-def _movement(trial: Trial, rest: str) -> str | None:
+def _movement(trial: Trial, rest: str) -> str:
     codes, counts = np.unique(trial.recording.codes[trial.start : trial.stop], return_counts=True)
     names = [trial.recording.classes[code] for code in codes[np.argsort(-counts)] if code != UNLABELLED]
-    return next((name for name in names if name != rest), None)
+    return next((name for name in names if name != rest), "")
 
 
 def _observe(trial: Trial, movement: str, raw: bool) -> Observation | None:
     recording, rate = trial.recording, trial.recording.kinematics_rate_hz
     first, last = (int(np.ceil(sample / recording.rate_hz * rate)) for sample in (trial.start, trial.stop))
     angles = np.asarray(recording.kinematics, float)[first:last]
+    # Of angles with gaps, the longest measured stretch serves.
+    is_measured = np.isfinite(angles).all(1)
+    if not is_measured.any():
+        return None
+    start, stop = max(runs_of(is_measured), key=lambda run: (run[1] - run[0]) * is_measured[run[0]])
+    first, angles = first + start, angles[start:stop]
+
     if not (span := movement_span(angles, rate)):
         return None
     emg = recording.read(trial.start, trial.stop).astype(float)

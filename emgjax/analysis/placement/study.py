@@ -13,12 +13,17 @@ from emgjax.analysis.placement.checker import PlacementChecker, require_one_sess
 from emgjax.analysis.placement.joint import JointModel
 from emgjax.analysis.placement.observations import Observation, activity, observe_all, usual_travel
 from emgjax.analysis.placement.paper import PaperModel, make_rows, train_repeats
-from emgjax.data.loading import is_simulated, load_recordings
-from emgjax.data.recording import Recording, natural_order
+from emgjax.config.settings import DataSettings
+from emgjax.data.adjustment import adjusted
+from emgjax.data.checks import warn_of_odd_recordings
+from emgjax.data.loading import load_recordings
+from emgjax.data.names import natural_order
+from emgjax.data.recording import Recording
+from emgjax.data.sources import is_simulated
 from emgjax.data.splits import PARTS, selects
 from emgjax.data.trials import Trial, fingerprint
 from emgjax.errors import InputError, require_one_of
-from emgjax.files import read_json, write_arrays, write_json
+from emgjax.files import folder_name, read_json, write_arrays, write_json
 from emgjax.training.folder import claim, is_finished, locked
 
 _SWAPS = 45  # A subject: every pair of ten electrodes.
@@ -36,9 +41,11 @@ def train_placement(config: ConfigDict, folder: Path, recordings: Sequence[Recor
         raise InputError("A placement study runs in one process.")
     if config.split.leaky and config.placement.method != "paper":
         raise InputError("Random rows (split.leaky) is a protocol of placement.method=paper only.")
-    recordings = list(load_recordings(config) if recordings is None else recordings)
+    data = DataSettings(**config.data)
+    recordings = [adjusted(each, data) for each in (load_recordings(config) if recordings is None else recordings)]
+    warn_of_odd_recordings(recordings, need_labels=False)
     study = _Study(config, folder, recordings)
-    flags = {"simulated": is_simulated(config), "leaky": config.split.leaky}
+    flags = {"simulated": is_simulated(data), "leaky": config.split.leaky}
     with locked(folder):
         claim(folder, config, fingerprint(Trial(each, 0, len(each)) for each in recordings), **flags)
         if is_finished(folder):
@@ -125,7 +132,7 @@ class _Study:
     def _train_paper(self, sessions: list[Session], name: str, test_share: float) -> list[tuple[PaperModel, Any]]:
         rows = make_rows([each for session in sessions for each in session], self.muscles, self.movements)
         repeats = train_repeats(
-            self.config, rows, self.muscles, test_share, self.folder / "folds" / name / "checkpoints", name
+            self.config, rows, self.muscles, test_share, self.folder / "folds" / folder_name(name) / "checkpoints", name
         )
         return [(PaperModel(self.muscles, self.movements, network), test) for network, test in repeats]
 

@@ -1,6 +1,6 @@
 """The datasets that `data.name` can name."""
 
-from emgjax.data.datasets import biopatrec, capgmyo, flexemg, kanoga, lower_limb, malesevic, ninapro, unibo
+from emgjax.data.datasets import armbands, biopatrec, capgmyo, flexemg, kanoga, lower_limb, malesevic, ninapro, unibo
 from emgjax.data.datasets.source import Source
 
 SOURCES: dict[str, Source] = {
@@ -12,4 +12,5 @@ SOURCES: dict[str, Source] = {
     "biopatrec": biopatrec.SOURCE,
     "lower_limb": lower_limb.SOURCE,
     **ninapro.SOURCES,
+    **armbands.SOURCES,
 }

@@ -3,18 +3,19 @@
 from pathlib import Path
 
 import numpy as np
-from ml_collections import ConfigDict
 
+from emgjax.config.settings import DataSettings
 from emgjax.data.datasets.source import Source
+from emgjax.data.pattern import Fields
 from emgjax.data.readers.matlab import read_variables
 from emgjax.data.recording import Recording
 from emgjax.errors import InputError
 
 
-def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
+def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
     """The movements one after another. Each repetition is a contraction and then a rest."""
-    session = read_variables(path, ("recSession",))["recSession"]
-    if missing := {"tdata", "sF", "cT", "rT", "mov"} - set(session):
+    session = read_variables(path, data.max_file_gb, ("recSession",))["recSession"]
+    if missing := {"tdata", "sF", "cT", "rT", "mov"} - set(session if isinstance(session, dict) else ()):
         raise InputError(f"{path}: recSession has no {', '.join(sorted(missing))}.")
     names = np.atleast_1d(session["mov"])
     samples = session["tdata"].reshape(len(session["tdata"]), -1, len(names))
@@ -32,6 +33,7 @@ def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
 SOURCE = Source(
     "{subject}.mat",
     read,
+    takes=(),
     credit="Ortiz-Catalan et al., 2013",
     licence="LGPL-3.0",
     homepage="https://github.com/biopatrec/biopatrec",

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ml_collections import ConfigDict
-
+from emgjax.config.settings import DataSettings
 from emgjax.data.datasets.source import Archive, Source, matrix
 from emgjax.data.layout import Layout
+from emgjax.data.pattern import Fields
 from emgjax.data.readers.matlab import read_variables
 from emgjax.data.recording import Recording
 
@@ -33,15 +33,20 @@ _ARCHIVES = (
 )
 
 
-def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
-    samples = matrix(path, "data", read_variables(path, ("data",))["data"], 128)
-    label = None if fields.get("label") in _CALIBRATION else fields.get("label")
-    return Recording(samples, 1000, label, layout=Layout.grid(16, 8), source=str(path))
+def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
+    samples = matrix(read_variables(path, data.max_file_gb, ("data",)), "data", 128)
+    return Recording(samples, 1000, fields.get("label"), layout=Layout.grid(16, 8), source=str(path))
+
+
+def identify(fields: Fields) -> Fields | None:
+    return None if fields.get("label") in _CALIBRATION else fields
 
 
 SOURCE = Source(
     "{subject:d}-{label:d}-{repetition:d}.mat",
     read,
+    takes=(),
+    identify=identify,
     credit="Geng et al., 2016",
     licence="CC0",
     homepage="https://doi.org/10.6084/m9.figshare.7210397",

@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import numpy as np
-from ml_collections import ConfigDict
 
+from emgjax.config.settings import DataSettings
 from emgjax.data.datasets.source import Source, matrix
+from emgjax.data.labels import UNLABELLED
 from emgjax.data.layout import Layout
+from emgjax.data.pattern import Fields
 from emgjax.data.readers.matlab import read_variables
-from emgjax.data.recording import UNLABELLED, Recording
+from emgjax.data.recording import Recording
 
 CLASSES = ("rest", "fist", "raise", "lower", "open")
 # The wiring: the first amplifier's rows run upwards, and the second's channels run backwards.
@@ -17,10 +19,10 @@ _BLOCK = 5000
 _MV_PER_COUNT = 200 / 2**16
 
 
-def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
-    variables = read_variables(path, ("raw",))
+def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
+    variables = read_variables(path, data.max_file_gb, ("raw",))
     protocol = variables.get("p", {})
-    samples = matrix(path, "raw", variables["raw"], 64, 96)[:, :64]
+    samples = matrix(variables, "raw", 64, 96)[:, :64]
     labels = None
     if "sequence" in protocol:
         blocks = np.repeat(np.append(0, protocol["sequence"]), _BLOCK)[: len(samples)].astype(np.int8)
@@ -32,6 +34,7 @@ def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
 SOURCE = Source(
     "{subject}-{day}/{subject}-{repetition:d}.mat",
     read,
+    takes=(),
     credit="Moin et al., ISCAS 2018",
     licence="GPL-3.0",
     homepage="https://github.com/a-moin/flexemg",

@@ -1,14 +1,9 @@
 """Kanoga: single and simultaneous movements under a ring of eight electrodes."""
 
-import dataclasses
-from pathlib import Path
-
-from ml_collections import ConfigDict
-
+from emgjax.data.datasets import folder
 from emgjax.data.datasets.source import Source
 from emgjax.data.movements import class_name
-from emgjax.data.readers import read_recording
-from emgjax.data.recording import Recording
+from emgjax.data.pattern import Fields
 from emgjax.errors import InputError
 
 LABELS = ("flexion", "extension", "radial", "ulnar", "pronation", "supination", "close")
@@ -22,16 +17,20 @@ _MOVEMENTS = {str(number): class_name(labels) for number, labels in enumerate(_S
 _POSITIONS = {str(day): position for day, position in enumerate("NIONIIOONN", 1)}
 
 
-def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
-    if "label" in fields and fields["label"] not in _MOVEMENTS:
-        raise InputError(f"{path}: Kanoga's movements are 1 to {len(_MOVEMENTS)}, not {fields['label']}.")
-    known = {"labels": _MOVEMENTS.get(fields.get("label", "")), "position": _POSITIONS.get(fields.get("day", ""), "")}
-    return dataclasses.replace(read_recording(path, data), classes=(), **known)  # type: ignore[arg-type]
+def identify(fields: Fields) -> Fields:
+    """Names the movement, and the position in which the band was worn that day."""
+    known = {"position": _POSITIONS.get(fields.get("day", ""), ""), **fields}
+    if "label" in fields:
+        if fields["label"] not in _MOVEMENTS:
+            raise InputError(f"Kanoga's movements are 1 to {len(_MOVEMENTS)}, not {fields['label']}.")
+        known["label"] = _MOVEMENTS[fields["label"]]
+    return known
 
 
 SOURCE = Source(
     "sub{subject}/day{day}/D{day}M{label}T{repetition}.csv",
-    read,
+    folder.read,
+    identify=identify,
     credit="Kanoga, Kanemura and Asoh, 2020",
     licence="Apache-2.0",
     homepage="https://github.com/Suguru55/Wearable_Sensor_Long-term_sEMG_Dataset",

@@ -3,26 +3,39 @@
 import dataclasses
 from pathlib import Path
 
-from ml_collections import ConfigDict
+import numpy as np
 
+from emgjax.config.settings import DataSettings
+from emgjax.data.datasets import folder
 from emgjax.data.datasets.source import Source
-from emgjax.data.readers import read_recording
+from emgjax.data.pattern import Fields
 from emgjax.data.recording import Recording
 
-_SPANISH = {"Recto Femoral": "RF", "Biceps Femoral": "BF", "Vasto Medial": "VM", "EMG Semitendinoso": "ST"}
+_SPANISH = {
+    "Recto Femoral": "RF",
+    "Biceps Femoral": "BF",
+    "Vasto Medial": "VM",
+    "EMG Semitendinoso": "ST",
+}
 
 
-def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
-    recording = read_recording(path, data)
-    angle = recording.kinematics
-    return dataclasses.replace(
+def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
+    """Gives every file the same names, which `data.channels` and `data.joints` then choose among."""
+    whole = dataclasses.replace(data, channels=(), joints=(), layout="", expected_channels=())
+    lower_case = {name: value.lower() for name, value in fields.items()}
+    recording = folder.read(path, lower_case, whole)
+    recording = dataclasses.replace(
         recording,
-        labels=fields["label"].lower() if "label" in fields else None,
         channels=tuple(_SPANISH.get(name, name) for name in recording.channels),
-        # The goniometer was worn either way round, and a knee bends only one way.
-        kinematics=None if angle is None else angle * (-1 if angle.mean() < 0 else 1),
-        joints=("knee",),
+        repetition="",
+        reading={**recording.reading, "channels": (), "joints": ()},
     )
+    if recording.kinematics is None or data.kinematics:
+        return recording
+
+    # The goniometer was worn either way round, and a knee bends only one way.
+    sign = -1 if np.nanmean(recording.kinematics) < 0 else 1
+    return dataclasses.replace(recording, kinematics=recording.kinematics * sign, joints=("knee",))
 
 
 SOURCE = Source(

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 import numpy as np
-from ml_collections import ConfigDict
 
+from emgjax.config.settings import DataSettings
 from emgjax.data.datasets.source import Source
 from emgjax.data.layout import Layout
 from emgjax.data.movements import LABELS, class_name
+from emgjax.data.pattern import Fields
 from emgjax.data.readers.hdf5 import open_hdf5
 from emgjax.data.recording import Recording
 from emgjax.errors import InputError
@@ -27,7 +28,7 @@ class _Grids:
             return np.concatenate([file[name][:, :, rows].T.reshape(-1, 64) for name in _GRIDS], 1, dtype=np.float32)
 
 
-def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
+def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
     labels, classes, repetition = None, (), ""
     with open_hdf5(path) as file:
         length = file[_GRIDS[0]].shape[-1] if _GRIDS[0] in file else 0
@@ -54,6 +55,7 @@ def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
 SOURCE = Source(
     "s{subject:d}.mat",
     read,
+    takes=(),
     credit="Malesevic et al., 2021",
     licence="as stated on its page",
     homepage="https://doi.org/10.6084/m9.figshare.c.5090861",

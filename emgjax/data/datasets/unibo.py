@@ -2,23 +2,26 @@
 
 from pathlib import Path
 
-from ml_collections import ConfigDict
-
-from emgjax.data.datasets.source import Source, matrix
+from emgjax.config.settings import DataSettings
+from emgjax.data.datasets.source import Source, matrix, vector
 from emgjax.data.layout import Layout
+from emgjax.data.pattern import Fields
 from emgjax.data.readers.matlab import read_variables
 from emgjax.data.recording import Recording
 
 CLASSES = ("rest", *(f"gesture_{number}" for number in range(2, 7)))
 
 
-def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
-    variables = read_variables(path, ("emg",))
+def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
+    """`data.label_column` may name another variable than `relabel`."""
+    variables = read_variables(path, data.max_file_gb, ("emg", *filter(None, [data.label_column])))
+    emg = matrix(variables, "emg", 4)
+    name = data.label_column or "relabel"
     return Recording(
-        matrix(path, "emg", variables["emg"], 4),
-        500,
-        variables["relabel"].astype("i1") - 1 if "relabel" in variables else None,
-        CLASSES,
+        samples=emg,
+        rate_hz=500,
+        labels=vector(variables, name, len(emg)) - 1 if name in variables else None,
+        classes=CLASSES,
         repetition=variables.get("gestureCounter", ""),
         layout=Layout.ring(4),
         source=str(path),
@@ -28,6 +31,7 @@ def read(path: Path, fields: dict[str, str], data: ConfigDict) -> Recording:
 SOURCE = Source(
     "user_{subject}_day_{day}_posture_{position}.mat",
     read,
+    takes=("label_column",),
     credit="Milosevic et al., BioRob 2018",
     licence="LGPL-2.1",
     homepage="https://github.com/pulp-bio/unibo-inail-semg-dataset",

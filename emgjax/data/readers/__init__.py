@@ -1,62 +1,80 @@
-"""Reading a file of any format. Each format gives `Contents`, and one interpretation serves them all."""
+"""Reading a file of any format into `Contents`. What its columns mean is decided elsewhere."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from ml_collections import ConfigDict
-
-from emgjax.data.readers import arrays, biosignals, sheets, text
+from emgjax.config.settings import DataSettings
+from emgjax.data.readers import arrays, bids, binary, c3d, edf, sheets, text, wfdb, xdf
 from emgjax.data.readers.contents import Contents
-from emgjax.data.readers.interpret import interpret
-from emgjax.data.recording import Recording
 from emgjax.errors import InputError
 
-_READERS = {
-    **dict.fromkeys((".xlsx", ".xlsm"), sheets.read),
-    **dict.fromkeys((".npy", ".npz"), arrays.read_numpy),
-    **dict.fromkeys((".h5", ".hdf5", ".hdf"), arrays.read_hdf5),
-    **dict.fromkeys((".edf", ".bdf"), biosignals.read_edf),
-    ".mat": arrays.read_matlab,
-    ".hea": biosignals.read_wfdb,
-    ".xdf": biosignals.read_xdf,
+
+class _Format(NamedTuple):
+    read: Callable[[Path, DataSettings], Contents]
+    takes: tuple[str, ...] = ()
+
+
+_ARRAYS = ("variable", "axes", "transpose")
+_TEXT = _Format(text.read, ("transpose",))
+_RAW = _Format(binary.read, ("transpose",))
+_FORMATS = {
+    **dict.fromkeys((".xlsx", ".xlsm"), _Format(sheets.read, ("variable", "transpose"))),
+    **dict.fromkeys((".npy", ".npz"), _Format(arrays.read_numpy, _ARRAYS)),
+    **dict.fromkeys((".h5", ".hdf5", ".hdf"), _Format(arrays.read_hdf5, _ARRAYS)),
+    **dict.fromkeys((".edf", ".bdf"), _Format(edf.read)),
+    ".mat": _Format(arrays.read_matlab, _ARRAYS),
+    ".hea": _Format(wfdb.read),
+    ".xdf": _Format(xdf.read, ("variable",)),
+    ".c3d": _Format(c3d.read),
 }
 _UNREAD = {
-    ".xls": "Save it as .xlsx or CSV.",
-    ".ods": "Save it as .xlsx or CSV.",
+    **dict.fromkeys((".xls", ".ods"), "Save it as .xlsx or CSV."),
+    **dict.fromkeys((".zip", ".gz"), "Unpack it first."),
     ".pkl": "Save plain arrays with NumPy.",
+    ".otb+": "Export it from OTBioLab+ as .mat.",
 }
-_UNREAD |= {".zip": "Unpack it first.", ".gz": "Unpack it first.", ".otb+": "Export it from OTBioLab+ as .mat."}
 
 
-def read_recording(path: Path, data: ConfigDict) -> Recording:
-    """Reads a file by its name's ending, with the choices in a config's `data` section. Other endings are text."""
-    with naming(path):
-        return interpret(read_contents(path, data), data, str(path))
-
-
-def read_contents(path: Path, data: ConfigDict) -> Contents:
-    suffix = ".hea" if path.suffix.lower() == ".dat" and path.with_suffix(".hea").exists() else path.suffix.lower()
+def read_contents(path: Path, data: DataSettings) -> Contents:
+    """Reads a file by its name's ending. Other endings are text, or raw with `data.sample_type`."""
+    suffix = path.suffix.lower()
+    if suffix == ".dat" and path.with_suffix(".hea").exists() and not data.sample_type:
+        suffix = ".hea"
     if suffix in _UNREAD:
         raise InputError(f"emgjax does not read {suffix} files. {_UNREAD[suffix]}")
-    if (size := path.stat().st_size) > data.max_file_gb * 1e9:
-        raise InputError(f"it is {size / 1e9:.3g} GB, above the limit data.max_file_gb ({data.max_file_gb:g}).")
-    if suffix not in _READERS:
-        return text.read(path, data)
-    try:
-        return _READERS[suffix](path, data)
-    except (InputError, PermissionError):
-        raise
-    except Exception as error:  # Each library fails in its own ways on a damaged file.
-        raise InputError(f"it is damaged, or is not a {suffix} file ({type(error).__name__}: {error}).") from error
+    if suffix in _FORMATS and data.sample_type:
+        raise InputError(f"data.sample_type is for raw binary, and this is a {suffix} file.")
+    require_small_file(path, data.max_file_gb)
+
+    form = _FORMATS.get(suffix, _RAW if data.sample_type else _TEXT)
+    # The general guard is for other people's parsers. Our own must name the cause.
+    with damaged_as(suffix) if suffix in _FORMATS else contextlib.nullcontext():
+        contents = form.read(path, data)
+    if not contents.columns:
+        raise InputError("it holds no signal.")
+
+    for field in _ARRAYS:
+        if getattr(data, field) and field not in form.takes:
+            contents.notes.append(f"data.{field} does not apply to a file of this format.")
+    bids.apply_sidecars(path, contents, data)
+    return contents
+
+
+def require_small_file(path: Path, limit_gb: float) -> None:
+    if (size := path.stat().st_size) > limit_gb * 1e9:
+        limit = f"data.max_file_gb ({limit_gb:g})"
+        raise InputError(f"it is {size / 1e9:.3g} GB, above the limit {limit}.")
 
 
 @contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Puts the file's name in front of an error about it."""
+def damaged_as(kind: str) -> Iterator[None]:
+    """Each library fails in its own ways on a damaged file."""
     try:
         yield
-    except InputError as error:
-        if str(error).startswith(str(path)):
-            raise
-        raise InputError(f"{path}: {error}") from error
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        raise InputError(f"it is damaged, or is not a {kind} file ({cause}).") from error

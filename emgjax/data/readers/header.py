@@ -1,74 +1,104 @@
-"""Names, units and rates from the lines above a table, including those of Delsys, OpenBCI and Biometrics."""
+"""Names, units and rates from the lines above a table that no known vendor wrote."""
 
-import re
+import collections
+import dataclasses
+from collections.abc import Callable
 
-import numpy as np
-
-from emgjax.data.readers.contents import Column, Contents
-from emgjax.data.readers.roles import is_unit, split_unit
-
-_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
-_RATE = re.compile(
-    rf"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|\brate(?:_hz)?\b)\W*(?:\(?(k?hz)\)?\W*)?{_NUMBER}\s*(k?hz)?", re.I
-)
-_DELSYS = re.compile(rf"Label: (.+?) Sampling frequency: {_NUMBER} .*? Unit: (\S*)", re.I)
-_BIOMETRICS = re.compile(r"Channel \d+: '(.*)'\W+\d+ values\W+engineering units: (\w+)", re.I)
+from emgjax.data.readers.cells import Row
+from emgjax.data.readers.contents import Column, Contents, require_few_columns
+from emgjax.data.readers.rates import is_rate_row, mentions_rate, rate_in_cell, stated_rate
+from emgjax.data.units import is_unit, split_unit
 
 
-def describe_columns(above: list[tuple[list[str], str]], width: int, filled: int) -> tuple[list[Column], Contents]:
-    """Empty columns, named from the lines above a table (each as cells and as text).
+@dataclasses.dataclass
+class Header:
+    """What the lines above a table say.
 
-    The table's rows have `width` cells, of which the first `filled` are in use.
+    Attributes:
+        columns: Without their values yet.
+        start: The index of the first row of values.
+        named: Whether the columns have names.
+        notes: What was assumed.
+        ragged: Whether a row may end early.
+        usual_rate_hz: The format's rate, for a file that states none.
+        finish: A vendor's last changes, once the values are read.
     """
-    text = "\n".join(line for _, line in above)
-    if channels := _BIOMETRICS.findall(text):
-        stated = re.search(r"to (\d+) samples per second", text)
-        columns = [Column(name, np.zeros(0), float(stated[1]) if stated else 0, unit) for name, unit in channels]
-        return columns, Contents([], usual_rate_hz=1000)
-    rows = [_cells(cells) for cells, _ in above]
-    names, units, rates, width = [], [], [], max(width, filled)  # type: ignore[var-annotated]
-    while rows and not names:
-        row = rows.pop()
-        present = [cell for cell in row if cell]
-        if present and all(re.fullmatch(rf"{_NUMBER} ?(hz|s)", cell, re.I) for cell in present):
-            rates = [_number(cell[:-2]) if cell.lower().endswith("hz") else 0 for cell in row]
-        elif len(row) >= filled and rows and len(rows[-1]) >= filled and present and all(map(is_unit, present)):
-            units = [cell.strip("()[]") for cell in row]
-        elif filled <= len(row) <= width or (len(row) > width and len(present) == len(row)):
-            names = row if filled > 1 or not _RATE.search(row[0]) else []
+
+    columns: list[Column]
+    start: int
+    named: bool = True
+    notes: list[str] = dataclasses.field(default_factory=list)
+    ragged: bool = False
+    usual_rate_hz: float = 0.0
+    finish: Callable[[Contents], None] = lambda _: None
+
+
+def general_header(above: list[Row], sample: list[Row], given_hz: float = 0) -> Header:
+    """Reads the rows `above` a table upwards, until one names the columns of its `sample`."""
+    filled = filled_width(sample)
+    width = max(_commonest([len(row.cells) for row in sample]), filled)
+    require_few_columns(filled)
+
+    names: list[str] = []
+    units: list[str] = []
+    rates: list[float] = []
+    titles = list(above)
+    while titles and not names:
+        row = titles.pop()
+        cells = trimmed(row.cells)
+        present = [cell for cell in cells if cell]
+        names_follow = bool(titles) and len(trimmed(titles[-1].cells)) >= filled
+
+        if is_rate_row(present):
+            rates = [rate_in_cell(cell) for cell in cells] if not any(rates) else rates
+        elif names_follow and len(cells) >= filled and present and all(map(is_unit, present)):
+            units = [cell.strip("()[]") for cell in cells]
+        elif mentions_rate(row.text) and not _names_several(cells):
+            continue
+        elif filled <= len(cells) <= width or (len(cells) > width and len(present) == len(cells)):
+            names = cells
+
     notes = []
     if len(names) > width:
         notes.append(
             f"The line above the numbers has {len(names)} cells and they have {width}, so it is not their header."
         )
         names = []
-    count = max(len(names), filled)
-    per_channel = {name: (_number(rate), unit) for name, rate, unit in _DELSYS.findall(text)}
-    stated, columns = None if per_channel else _RATE.search(text), []
-    rate_hz = _number(stated[2]) * (1000 if "k" in (stated[1] or stated[3] or "").lower() else 1) if stated else 0
-    for i in range(count):
+
+    rate_hz = stated_rate([row.text for row in above], given_hz, notes)
+    columns = []
+    for i in range(max(len(names), filled)):
         name, unit = split_unit(names[i]) if i < len(names) else ("", "")
-        rate, unit = per_channel.get(
-            name, (rates[i] if i < len(rates) else rate_hz, units[i] if i < len(units) else unit)
+        column = Column(
+            name=name,
+            rate_hz=rates[i] if i < len(rates) else rate_hz,
+            unit=units[i] if i < len(units) else unit,
         )
-        columns.append(
-            Column(name, np.zeros(0), rate, "uV" if "openbci" in text.lower() and "exg" in name.lower() else unit)
-        )
-    return columns, Contents([], named=bool(names), notes=notes)
+        columns.append(column)
+    return Header(columns, start=len(above), named=bool(names), notes=notes)
 
 
-def states_rate(line: str) -> bool:
-    return bool(_RATE.search(line))
-
-
-def _cells(cells: list[str]) -> list[str]:
-    """Trimmed, without the comment mark that NumPy puts before a header, and without empty cells at the end."""
+def trimmed(cells: list[str]) -> list[str]:
+    """Without spaces, the comment mark that NumPy puts before a header, and empty last cells."""
     cells = [cell.strip() for cell in cells]
-    cells = cells[1:] if cells[0] in ("#", "%") and len(cells) > 1 else [cells[0].lstrip("#% "), *cells[1:]]
+    if cells[0] in ("#", "%") and len(cells) > 1:
+        del cells[0]
+    cells[0] = cells[0].lstrip("#% ")
+
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _number(text: str) -> float:
-    return float(text.replace(",", "."))
+def filled_width(rows: list[Row]) -> int:
+    """The usual number of cells up to the last that is not empty."""
+    return _commonest([len(trimmed(["x", *row.cells])) - 1 for row in rows[:20]])
+
+
+def _names_several(cells: list[str]) -> bool:
+    """Whether a line is like `time, emg (fs 1000)`: a header, though it holds a rate."""
+    return len(cells) > 1 and not mentions_rate(cells[0]) and any(map(mentions_rate, cells[1:]))
+
+
+def _commonest(values: list[int]) -> int:
+    return collections.Counter(values).most_common(1)[0][0]

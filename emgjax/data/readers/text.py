@@ -1,18 +1,26 @@
-"""Delimited text, as people and spreadsheets save it."""
+"""Delimited text, as people, devices and spreadsheets save it."""
 
 import codecs
-import csv
+import contextlib
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
-from ml_collections import ConfigDict
-
+from emgjax.config.settings import DataSettings
+from emgjax.data.readers import vendors
+from emgjax.data.readers.cells import Row, is_number, split_line
 from emgjax.data.readers.contents import Contents
-from emgjax.data.readers.table import HEAD, Row, is_number, read_table
+from emgjax.data.readers.table import HEAD, Table
+from emgjax.data.readers.wide import is_wide, read_wide
 from emgjax.errors import InputError
 
+Line = tuple[int, str]  # With its number, from 1.
+
+_BLOCK_CHARACTERS = 1 << 21
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_UNDEFINED_IN_1252 = re.compile(rb"[\x81\x8d\x8f\x90\x9d]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,86 +28,173 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SEPARATORS = ("\t", ";", ",", "|", " ")
 
 
-def read(path: Path, data: ConfigDict) -> Contents:
+def read(path: Path, data: DataSettings) -> Contents:
+    """Works the table's layout out from the first lines, and converts the rest in blocks."""
     notes: list[str] = []
-    encoding = _encoding(path, data.encoding, notes)
+    with open_text(path, data.encoding, notes) as file:
+        head = list(itertools.islice(numbered_lines(file), HEAD))
+        next_line = head[-1][0] + 1 if head else 1
+
+        rewriter = vendors.find_rewriter([line for _, line in head])
+        if rewriter:
+            head = [(0, line) for line in rewriter.header] + _rewritten(head, rewriter)
+            notes += rewriter.notes
+        separator, head = _choose_separator(head, data.decimal)
+        rows = _rows(head, separator)
+
+        if is_wide(rows, data):
+            rows += _rows(list(numbered_lines(file, next_line)), separator)
+            contents = read_wide(rows, data, separator)
+        elif following := file.readline():
+            table = Table(rows, data, separator)
+            if rewriter or not _ends_line(path) or not table.body.add_file(path, file.encoding):
+                blocks = itertools.chain([following + _next_block(file)], iter(lambda: _next_block(file), ""))
+                _add_blocks(table, blocks, next_line, separator, rewriter)
+            contents = table.contents()
+        else:
+            is_unfinished = len(rows) > 3 and not _ends_line(path)
+            table = Table(rows[:-1] if is_unfinished else rows, data, separator)
+            if is_unfinished:
+                table.add_unfinished(rows[-1])
+            contents = table.contents()
+
+    contents.notes[:0] = notes
+    if rewriter:
+        contents.usual_rate_hz = rewriter.usual_rate_hz
+    return contents
+
+
+def _next_block(file: TextIO) -> str:
+    return file.read(_BLOCK_CHARACTERS) + file.readline()
+
+
+def _add_blocks(
+    table: Table,
+    blocks: Iterator[str],
+    first_line: int,
+    separator: str,
+    rewriter: vendors.Rewriter | None,
+) -> None:
+    """A block that the fast parser declines goes line by line."""
+
+    def rows_of(text: str) -> list[Row]:
+        lines = list(numbered_lines(text.split("\n"), first_line))
+        return _rows(_rewritten(lines, rewriter), separator)
+
+    for block in blocks:
+        end = block.rfind("\n") + 1
+        if rewriter or not table.body.add_text(block[:end], first_line):
+            table.body.add_rows(rows_of(block[:end]))
+
+        first_line += block.count("\n")
+        for row in rows_of(block[end:]):
+            table.add_unfinished(row)
+
+
+@contextlib.contextmanager
+def open_text(path: Path, stated_encoding: str, notes: list[str]) -> Iterator[TextIO]:
+    encoding = _encoding(path, stated_encoding, notes)
     try:
         with path.open(encoding=encoding) as file:
-            trimmed = ((number, line.rstrip("\n\x1a").lstrip("\ufeff")) for number, line in enumerate(file, 1))
-            lines = ((number, line) for number, line in trimmed if line.strip())
-            head = list(itertools.islice(lines, HEAD))
-            if any("\0" in line for _, line in head[:3]):
-                raise InputError("it is not text, and its name does not end like any other format that emgjax reads.")
-            if head and (stated := re.fullmatch(r'"?sep=(.)"?[,;\t]*', head[0][1], re.IGNORECASE)):
-                separator, head = stated[1], head[1:]
-            else:
-                separator = _separator([line for _, line in head], data.decimal)
-            contents = read_table(_rows(itertools.chain(head, lines), separator), data, separator)
+            if "\0" in "".join(file.readline(4096) for _ in range(3)):
+                raise InputError(
+                    "it is not text, and its name does not end like any other format that emgjax "
+                    "reads. For raw binary, set data.sample_type and data.channel_count."
+                )
+            file.seek(0)
+            yield file
     except UnicodeError as error:
         raise InputError(f"it is not {encoding} text ({error}). Set data.encoding.") from error
-    contents.notes[:0] = notes
-    return contents
+
+
+def numbered_lines(lines: TextIO | list[str], first: int = 1) -> Iterator[Line]:
+    """The lines that are not blank."""
+    for number, line in enumerate(lines, first):
+        if line.strip(" \t\n\x1a\ufeff"):
+            yield number, line.rstrip("\n\x1a").lstrip("\ufeff")
+
+
+def _ends_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4, 0))
+        return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+
+def _rewritten(lines: list[Line], rewriter: vendors.Rewriter | None) -> list[Line]:
+    return [(number, rewriter.rewrite(line)) for number, line in lines] if rewriter else lines
+
+
+def _rows(lines: list[Line], separator: str) -> list[Row]:
+    rows = (Row(number, split_line(line, separator), line) for number, line in lines)
+    return [row for row in rows if not row.is_blank]
 
 
 def _encoding(path: Path, stated: str, notes: list[str]) -> str:
     with path.open("rb") as file:
         start = file.read(4096)
-        if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
-            return marked
+        for mark, name in _MARKS:
+            if start.startswith(mark):
+                return name
         if stated:
             try:
-                return codecs.lookup(stated).name
-            except LookupError:
+                b"\0\0\0\0".decode(stated, "ignore")
+            except (LookupError, ValueError):
                 raise InputError(f"data.encoding is {stated!r}, which is no known encoding.") from None
+            return stated
+
+        # UTF-16 without a mark shows by the zero in every other byte.
         for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
             if start[offset::2].count(0) > len(start) / 4 > 10 * start[1 - offset :: 2].count(0):
                 return name
+
+        file.seek(0)
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
-            for block in itertools.chain([start], iter(lambda: file.read(1 << 20), b""), [b""]):
-                decoder.decode(block, final=not block)
+            while block := file.read(1 << 20):
+                if not block.isascii() or decoder.getstate()[0]:
+                    decoder.decode(block)
+            decoder.decode(b"", final=True)
         except UnicodeDecodeError:
             notes.append("It is not UTF-8, so it is read as Windows-1252. If names look wrong, set data.encoding.")
-            return "latin-1" if set(start) & {0x81, 0x8D, 0x8F, 0x90, 0x9D} else "cp1252"
+            file.seek(0)
+            blocks = iter(lambda: file.read(1 << 20), b"")
+            return "latin-1" if any(map(_UNDEFINED_IN_1252.search, blocks)) else "cp1252"
     return "utf-8"
 
 
-def _separator(lines: list[str], decimal: str) -> str:
+def _choose_separator(head: list[Line], decimal: str) -> tuple[str, list[Line]]:
+    """The separator, and the lines without the one that states it."""
+    if head and (stated := re.fullmatch(r'"?sep=([^"])"?[,;\t]*', head[0][1], re.IGNORECASE)):
+        return stated[1], head[1:]
+    return _likeliest_separator([line[:2000] for _, line in head], decimal), head
+
+
+def _likeliest_separator(lines: list[str], decimal: str) -> str:
     """The separator that cuts the later lines into the largest share of numbers."""
-    body = lines[len(lines) // 2 :][-50:]
+    body = lines[len(lines) // 2 :][-20:]
 
     def share(separator: str) -> float:
-        rows = [_split(line, separator) for line in body]
+        rows = [split_line(line, separator) for line in body]
+        if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
+            return 0
         cells = [cell for row in rows for cell in row if cell.strip()]
-        if not cells or 2 * sum(len(row) > 1 for row in rows) <= len(rows):
+        if not cells:
             return 0
         # Tabs and semicolons are hardly ever inside a cell, while commas and spaces often are.
         return sum(map(is_number, cells)) / len(cells) + (separator in "\t;")
 
-    best = max((each for each in _SEPARATORS if each != decimal), key=share)
-    if (
-        best == ","
-        and not decimal
-        and all(re.fullmatch(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in body)
-    ):
-        # Either two columns of whole numbers, or one with decimal commas.
-        one_name = not re.match(r"\s*[+-]?\d", lines[0]) and not any("," in line for line in lines[:1])
-        if one_name or any(re.search(r"^\s*-0,|,0\d", line) for line in body):
-            return "\t"
-    return best if share(best) else "\t"
+    shares = {separator: share(separator) for separator in _SEPARATORS if separator != decimal}
+    best = max(shares, key=shares.__getitem__)
+    if not shares[best] or (best == "," and not decimal and _is_one_column(lines[0], lines[len(lines) // 2 :])):
+        return "\t"
+    return best
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        return line.split(None if separator == " " else separator)
-    try:
-        return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
-def _rows(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
-    return (Row(number, _split(line, separator), line) for number, line in lines)
+def _is_one_column(first: str, body: list[str]) -> bool:
+    """Whether lines such as `1,5` have decimal commas, and are not two whole numbers."""
+    if not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in body):
+        return False
+    has_one_name = not re.match(r"\s*[+-]?\d", first) and "," not in first
+    return has_one_name or any(re.search(r"^\s*-0,|,0\d", line) for line in body)

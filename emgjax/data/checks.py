@@ -1,0 +1,73 @@
+"""Warnings about a dataset as a whole: settings that match nothing, and files unlike the rest."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from emgjax.config.settings import DataSettings
+from emgjax.data.dataset import Dataset
+from emgjax.data.names import listing, plain_class
+from emgjax.data.recording import Recording
+
+log = logging.getLogger(__name__)
+_ODD_LEVEL, _ODD_LENGTH = 100, 300  # Times the usual. A wrong unit gives 1000.
+_EXAMINED = 1024
+
+
+def warn_of_idle_names(dataset: Dataset, data: DataSettings) -> None:
+    """Reports each class that a setting names and no recording has."""
+    classes = {name.casefold() for name in dataset.label_sets}
+    renamed = {key for recording in dataset.recordings for key in recording.renamed_classes}
+    idle = {
+        "class_names": [key for key in data.class_names if key not in renamed],
+        "label_sets": [key for key in data.label_sets if plain_class(key).casefold() not in classes],
+        "rest": [data.rest] * (data.rest.casefold() not in classes and (data.rest != "rest" or data.drop_rest)),
+    }
+    for field, names in idle.items():
+        if names:
+            found = listing(dataset.label_sets, most=70) or "none"
+            log.warning("data.%s names %s, which no file has. The classes are: %s.", field, listing(names), found)
+
+
+def warn_of_odd_recordings(recordings: Sequence[Recording], need_labels: bool) -> None:
+    """Reports those with nothing to learn from, and those far larger or smaller than the others."""
+    if need_labels:
+        unusable = [each for each in recordings if each.labels is None or each.codes.max() < 0]
+        if 0 < len(unusable) < len(recordings):
+            sources = listing((each.source for each in unusable), most=5)
+            log.warning("%d files have no labels, and are left out: %s.", len(unusable), sources)
+
+    lengths = np.array([len(each) for each in recordings])
+    _warn_of_outliers(recordings, lengths / np.quantile(lengths, 0.5, method="lower"), _ODD_LENGTH, "length")
+
+    # Rest may be far quieter than a movement, so like is compared with like where there is any.
+    levels = np.array([_level(each) for each in recordings])
+    kinds: dict[frozenset[str], list[float]] = {}
+    for recording, level in zip(recordings, levels):
+        kinds.setdefault(frozenset(recording.classes), []).append(level)
+    medians = {kind: np.quantile(own if len(own) > 2 else levels, 0.5, method="lower") for kind, own in kinds.items()}
+    usual = np.array([medians[frozenset(each.classes)] for each in recordings])
+    ratios = np.divide(levels, usual, out=np.ones_like(levels), where=usual > 0)
+    _warn_of_outliers(recordings, ratios, _ODD_LEVEL, "size", " Is it in another unit, or flat?")
+
+
+def _warn_of_outliers(
+    recordings: Sequence[Recording],
+    ratios: np.ndarray,
+    limit: float,
+    measure: str,
+    advice: str = "",
+) -> None:
+    odd = np.flatnonzero((ratios > limit) | (ratios < 1 / limit))
+    for i in odd[:5]:
+        log.warning("%s is %.3g times the %s of the other files.%s", recordings[i].source, ratios[i], measure, advice)
+    if len(odd) > 5:
+        log.warning("The %s of %d more files is as far off.", measure, len(odd) - 5)
+
+
+def _level(recording: Recording) -> float:
+    """The mean step from one sample to the next in its middle, which no offset sways."""
+    start = max(len(recording) - _EXAMINED, 0) // 2
+    steps = np.diff(recording.read(start, start + _EXAMINED), axis=0)
+    return float(abs(steps).mean()) if steps.size else 0.0

@@ -1,0 +1,135 @@
+"""Recordings that belong together, and the classes that they hold."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from emgjax.config.settings import DataSettings
+from emgjax.data.adjustment import adjusted
+from emgjax.data.disk import DiskArray
+from emgjax.data.layout import Layout
+from emgjax.data.matching import Expected
+from emgjax.data.names import natural_order, plain_class
+from emgjax.data.recording import TAGS, Recording
+from emgjax.data.sources import is_simulated, source_of
+from emgjax.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Dataset:
+    """Recordings with one rate and one layout.
+
+    Attributes:
+        recordings: The recordings.
+        layout: Where the electrodes sit.
+        label_sets: Each class, in order, with the labels that it stands for.
+        labels: The labels, in order.
+        simulated: Whether the signal was generated, which every output must then say.
+        unread: The tags of the files that no part of the split wanted.
+    """
+
+    recordings: tuple[Recording, ...]
+    layout: Layout
+    label_sets: Mapping[str, tuple[str, ...]]
+    labels: tuple[str, ...]
+    simulated: bool = False
+    unread: tuple[Mapping[str, str], ...] = ()
+
+    @property
+    def rate_hz(self) -> float:
+        return self.recordings[0].rate_hz
+
+
+def assemble_dataset(
+    recordings: Iterable[Recording],
+    data: DataSettings,
+    expected: Expected | None = None,
+) -> Dataset:
+    """Matches the recordings to what is `expected`, or else to the first, and collects their classes."""
+    given = {plain_class(name): _labels(labels) for name, labels in data.label_sets.items()}
+    spelling = _Spelling((data.rest, *given))
+
+    kept: list[Recording] = []
+    each_adjusted = (adjusted(recording, data) for recording in require_recordings(recordings))
+    for recording in within_memory(each_adjusted, data.memory_mb):
+        try:
+            matched = recording.matched(expected or _expected_of(kept[0] if kept else recording))
+        except InputError as error:
+            if expected:
+                raise
+            raise InputError(f"{error} It must be like {kept[0].source}.") from None
+        kept.append(spelling.unified(matched))
+    if not kept:
+        raise InputError(f"There is no recording of the subjects that data.subjects selects ({data.subjects}).")
+
+    found = natural_order(name for recording in kept for name in recording.classes)
+    if given and (missing := [name for name in found if name not in (*given, data.rest)]):
+        raise InputError(f"data.label_sets does not say which labels the class {missing[0]!r} stands for.")
+
+    source = source_of(data)
+    label_sets = {name: labels for name, labels in (given or source.label_sets).items() if name in found}
+    for name in found:
+        label_sets.setdefault(name, () if name == data.rest else _labels(name))
+    labels = [*source.labels, *(label for names in label_sets.values() for label in names)]
+
+    layout = None if data.layout else kept[0].layout
+    return Dataset(
+        recordings=tuple(kept),
+        layout=layout or Layout.parse(data.layout, len(kept[0].channels)),
+        label_sets=label_sets,
+        labels=tuple(dict.fromkeys(labels)),
+        simulated=is_simulated(data),
+    )
+
+
+def require_recordings(recordings: object) -> Iterator[Recording]:
+    """Refuses anything but several recordings, as it comes to them."""
+    if isinstance(recordings, Recording):
+        raise InputError("Give a list of recordings, even if there is one: [recording].")
+    advice = "Give a list of emgjax.Recording(samples, rate_hz, labels), not"
+    if not isinstance(recordings, Iterable) or isinstance(recordings, str | np.ndarray):
+        raise InputError(f"{advice} {type(recordings).__name__}.")
+
+    for recording in recordings:
+        if not isinstance(recording, Recording):
+            raise InputError(f"{advice} of {type(recording).__name__}.")
+        yield recording
+
+
+def within_memory(recordings: Iterable[Recording], memory_mb: float) -> Iterator[Recording]:
+    """Moves to disk the samples of those recordings that no longer fit."""
+    room = memory_mb * 2**20
+    for recording in recordings:
+        if isinstance(recording.samples, np.ndarray):
+            room -= recording.samples.nbytes
+            if room < 0:
+                recording = dataclasses.replace(recording, samples=DiskArray.spill(recording.samples))
+        yield recording
+
+
+class _Spelling:
+    """Gives classes and tags that differ only in letter case the spelling that came first."""
+
+    def __init__(self, classes: Iterable[str]):
+        self._known = {("class", name.casefold()): name for name in classes}
+
+    def unified(self, recording: Recording) -> Recording:
+        for tag in TAGS:
+            value = getattr(recording, tag)
+            if isinstance(value, str) and value != self._first(tag, value):
+                recording = dataclasses.replace(recording, **{tag: self._first(tag, value)})  # type: ignore[arg-type]
+        return recording.renamed(lambda name: self._first("class", name))
+
+    def _first(self, kind: str, name: str) -> str:
+        return self._known.setdefault((kind, name.casefold()), name)
+
+
+def _expected_of(recording: Recording) -> Expected:
+    return Expected(recording.channels, recording.unit, recording.rate_hz)
+
+
+def _labels(labels: str | list[str]) -> tuple[str, ...]:
+    if not labels:
+        return ()
+    return tuple(map(plain_class, labels.split("+") if isinstance(labels, str) else labels))

@@ -1,0 +1,51 @@
+"""The units that files state."""
+
+import re
+
+VOLTS = {
+    **dict.fromkeys(("v", "volt", "volts"), 1.0),
+    **dict.fromkeys(("mv", "millivolt", "millivolts"), 1e-3),
+    **dict.fromkeys(("uv", "\u00b5v", "\u03bcv", "microvolt", "microvolts"), 1e-6),
+    "nv": 1e-9,
+}
+SECONDS = {
+    **dict.fromkeys(("h", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "\u00b5s", "\u03bcs", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
+}
+ANGLES = ("deg", "degree", "degrees", "\u00b0", "rad")
+MECHANICAL = (
+    *("g", "n", "nm", "nmm", "kg", "mm", "ut", "%(mvc)"),
+    *("deg/s", "\u00b0/s", "dps", "rad/s", "m/s2", "m/s^2", "m/s\u00b2"),
+)
+_PLAIN = ("a.u", "a.u.", "counts", "samples", "-", "%")
+_KNOWN = {*VOLTS, *SECONDS, *ANGLES, *MECHANICAL, *_PLAIN}
+
+
+def is_unit(text: str) -> bool:
+    return text.strip("()[] ").lower() in _KNOWN
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """`Biceps (mV)` or `Biceps [mV]` as the name and the unit."""
+    header = header.strip()
+    match = re.search(r"(\[[^\[\]]{1,20}\]|\([^()]{1,20}\))$", header)
+    if not match or not match.start() or not is_unit(match[0]):
+        return header, ""
+    return header[: match.start()].strip(), match[0][1:-1].strip()
+
+
+def conversion(unit: str, wanted: str) -> float:
+    """The factor from one multiple of the volt to another. 1 if either is something else."""
+    if unit.lower() in VOLTS and wanted.lower() in VOLTS:
+        return VOLTS[unit.lower()] / VOLTS[wanted.lower()]
+    return 1.0
+
+
+def are_comparable(unit: str, other: str) -> bool:
+    """False only if both are stated, and neither can be converted to the other."""
+    both = {unit.lower(), other.lower()}
+    return "" in both or len(both) == 1 or both <= set(VOLTS)

@@ -1,0 +1,203 @@
+"""One recording, written as devices and programs write theirs."""
+
+import itertools
+import json
+import struct
+
+import edfio
+import h5py
+import numpy as np
+
+# Whole numbers, so that every format holds them exactly.
+SAMPLES = np.random.default_rng(0).normal(0, (20, 30, 40, 50), (400, 4)).round()
+
+
+def label_runs(recording):
+    """The labels as (name, length), with "" for none."""
+    names = ((*recording.classes, "")[code] for code in recording.codes)
+    return [(name, len(list(run))) for name, run in itertools.groupby(names)]
+
+
+def table(*columns, header="", separator=","):
+    """Text from columns, each a vector or a matrix."""
+    vectors = [vector for each in columns for vector in np.atleast_2d(np.transpose(each))]
+    lines = (separator.join(map(str, row)) for row in zip(*vectors))
+    return "\n".join([*filter(None, [header]), *lines]) + "\n"
+
+
+def write_xdf(path, *streams):
+    """Each stream is (name, type, nominal rate, times, values), with text or numbers for values."""
+
+    def chunk(tag, body):
+        return struct.pack("<BIH", 4, len(body) + 2, tag) + body
+
+    parts = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
+    for number, (name, kind, rate, times, values) in enumerate(streams, 1):
+        is_text = isinstance(values[0], str)
+        rows = values if is_text else np.reshape(values, (len(times), -1)).astype("<f4")
+        fields = {
+            "name": name,
+            "type": kind,
+            "channel_count": 1 if is_text else rows.shape[1],
+            "nominal_srate": rate,
+            "channel_format": "string" if is_text else "float32",
+        }
+        info = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
+        cells = [bytes([1, len(row)]) + row.encode() if is_text else row.tobytes() for row in rows]
+        samples = b"".join(struct.pack("<Bd", 8, time) + cell for time, cell in zip(times, cells))
+        parts.append(chunk(2, struct.pack("<I", number) + f"<info>{info}</info>".encode()))
+        parts.append(chunk(3, struct.pack("<IBI", number, 4, len(times)) + samples))
+    path.write_bytes(b"".join(parts))
+
+
+def write_paused_edf(path, samples, rate, starts, events):
+    """EDF+D, with records of one second that begin at `starts`. Events are (onset, duration, text)."""
+    signals = [
+        edfio.EdfSignal(x, rate, label=f"EMG {i}", physical_range=(-32768, 32767)) for i, x in enumerate(samples.T)
+    ]
+    room = edfio.EdfAnnotation(0, None, "x" * 40 * (len(events) + 1))
+    content = bytearray(edfio.Edf(signals, annotations=[room]).to_bytes())
+    content[192:197] = b"EDF+D"
+
+    header = 256 * (len(signals) + 2)
+    record = (len(content) - header) // len(starts)
+    used = 2 * rate * len(signals)
+    for i, start in enumerate(starts):
+        text = f"+{start}\x14\x14\0"
+        for onset, duration, name in events if not i else ():
+            text += f"+{onset}" + ("" if duration is None else f"\x15{duration}") + f"\x14{name}\x14\0"
+        first = header + i * record
+        content[first + used : first + record] = text.encode().ljust(record - used, b"\0")
+    path.write_bytes(content)
+
+
+def write_matlab_73(path, variables):
+    """Arrays, text, dicts as structs, and lists as cells."""
+
+    def put(group, name, value):
+        if isinstance(value, dict):
+            item, kind = group.create_group(name), "struct"
+            for key, each in value.items():
+                put(item, key, each)
+        elif isinstance(value, list):
+            store = group.file.require_group("#refs#")
+            references = [put(store, str(next(numbers)), each).ref for each in value]
+            item, kind = group.create_dataset(name, data=[references], dtype=h5py.ref_dtype), "cell"
+        elif isinstance(value, str):
+            item, kind = group.create_dataset(name, data=np.array([list(map(ord, value))], "u2").T), "char"
+        else:
+            item, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    numbers = itertools.count()
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            put(file, name, value)
+
+
+def matlab_element(kind, body):
+    return struct.pack("<II", kind, len(body)) + body + bytes(-len(body) % 8)
+
+
+def matlab_file(*variables):
+    return b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM" + b"".join(variables)
+
+
+def cell_array(items):
+    cells = np.empty(len(items), object)
+    cells[:] = items
+    return cells
+
+
+def _openbci(version):
+    count = np.arange(400)
+    times = 1_600_000_000 + count / 200
+    clock = [f"12:00:{each % 60:06.3f}" for each in times]
+    top = "%OpenBCI Raw EEG Data\n%Number of channels = 4\n%Sample Rate = 200.0 Hz\n"
+    acceleration = np.random.default_rng(1).normal(0, 30, (400, 3)).round(3)
+    if version == 4:
+        top += "%First Column = SampleIndex\n%Last Column = Timestamp \n%Other Columns = EEG data in microvolts"
+        return table(count % 256, SAMPLES, acceleration, clock, (1000 * times).astype(int), header=top, separator=", ")
+
+    names = ["Sample Index", *(f"EXG Channel {i}" for i in range(4)), *(f"Accel Channel {i}" for i in range(3))]
+    names += ["Timestamp", "Other" if version == 5 else "Marker Channel", "Timestamp (Formatted)"]
+    top += f"%Board = OpenBCI_GUI$BoardGanglionBLE\n{', '.join(names)}"
+    markers = 3 * (count == 100)
+    return table(count % 256, SAMPLES, acceleration, times, markers, clock, header=top, separator=", ")
+
+
+def _sd_card():
+    counts = np.tile(SAMPLES, 2).astype(int)
+    lines = [
+        ",".join([f"{i % 256:02X}", *(f"{each & 0xFFFFFF:06X}" for each in row), *["FFE0"] * 3 * (i % 10 == 0)])
+        for i, row in enumerate(counts)
+    ]
+    return "\n".join(["%START AT", "0001F2A0", *lines, "%STOP AT", "0003A1B2", "%Total time mS:", "00001600"])
+
+
+def _brainflow():
+    rows = np.zeros((400, 15))
+    rows[:, 0], rows[:, 1:5], rows[:, 13] = np.arange(400) % 256, SAMPLES, 1.7e9 + np.arange(400) / 200
+    rows[:, 5:8], rows[100, 14] = np.random.default_rng(1).normal(0, 1, (400, 3)), 3
+    return table(np.char.mod("%.6f", rows), separator="\t")
+
+
+def _opensignals():
+    device = {
+        "sensor": ["EMG", "ECG", "EMG", "EMGBITREV", "EMG"],
+        "column": ["nSeq", "DI", "CH1", "CH2", "CH3", "CH4", "CH5"],
+        "sampling rate": 200,
+    }
+    top = f"# OpenSignals Text File Format. Version 1\n# {json.dumps({'00:07': device})}\n# EndOfHeader"
+    analog = np.insert(SAMPLES, 1, SAMPLES.sum(1), axis=1).astype(int)
+    return table(np.arange(400) % 16, np.zeros(400, int), analog, [""] * 400, header=top, separator="\t")
+
+
+def _discover(timed):
+    """Three sensors, the second with an accelerometer and the third with two channels, and a marker."""
+    sensors = ["Biceps (101)", "Triceps (102)", "", "Duo (103)", "", "HR Strap (9)"]
+    names = ["EMG 1 (mV)", "EMG 1 (mV)", "ACC X (G)", "EMG 1 (mV)", "EMG 2 (mV)", "Heart Rate (BPM)"]
+    rates = [200, 200, 50, 200, 200, -1]
+    values = [SAMPLES[:, 0], SAMPLES[:, 1], np.ones(100), SAMPLES[:, 2], SAMPLES[:, 3], [70, 71]]
+
+    def row(first, second):
+        return ", ".join(f"{a}, {b}" if timed else str(b) for a, b in zip(first, second))
+
+    lines = [
+        "Application:, Trigno Discover (2.1.0.7)\nDate/Time:, 2026/01/02 10:00:00\nCollection Length (seconds):, 2",
+        ", ".join(f"{each}, " if timed else each for each in sensors),
+        ", ".join(["sensor mode: 40"] * 2),
+        row([f"{name.partition(' (')[0]} Time Series (s)" for name in names], names),
+        row([""] * 6, [f"{rate} Hz" for rate in rates]),
+        row([""] * 6, [f"{1 / rate} s" for rate in rates]) + ", , Type, Name, Label, Time (s), , Pair",
+    ]
+    for i in range(400):
+        times = [i / abs(rate) if i < len(each) else "" for rate, each in zip(rates, values)]
+        line = row(times, [each[i] if i < len(each) else "" for each in values])
+        lines.append(line + ", , General, E1, 3, 0.5, , " if not i else line.rstrip(", "))
+    return "\n".join(lines)
+
+
+def _arduino(stamped, named):
+    lines = ["Ready", "21,449"]
+    for i, row in enumerate(SAMPLES.astype(int)):
+        cells = [f"{name}:{value}" for name, value in zip("abcd", row)] if named else map(str, row)
+        lines.append(f"14:03:{10 + i // 8 * 0.04:06.3f} -> " * stamped + ",".join(cells))
+    return "\n".join(lines)
+
+
+# Each holds SAMPLES at 200 Hz, but for the SD card's eight channels at 250 Hz.
+VENDORS = {
+    "openbci 4": _openbci(4),
+    "openbci 5": _openbci(5),
+    "openbci 6": _openbci(6),
+    "openbci sd": _sd_card(),
+    "brainflow": _brainflow(),
+    "opensignals": _opensignals(),
+    "discover": _discover(timed=False),
+    "discover with times": _discover(timed=True),
+    "arduino monitor": _arduino(stamped=True, named=False),
+    "arduino plotter": _arduino(stamped=False, named=True),
+    "arduino both": _arduino(stamped=True, named=True),
+}
