@@ -2,12 +2,11 @@
 
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from benchmarks import libemg_peer
-from benchmarks.timing import Result, Row, alternated, isolated, measure
+from benchmarks.timing import Contender, Row, Work, contest, once
 
 # Where the definitions agree.
 SAME = {name: name.upper() for name in ("mav", "zc", "ssc", "wl", "wamp", "rms", "var", "dasdv", "ar")}
@@ -22,11 +21,11 @@ SETS = {
 }
 
 
-def ours(names: tuple[str, ...], hop: int = 100, repeats: int = 15) -> Result:
+def ours(names: tuple[str, ...], hop: int = 100, repeats: int = 15) -> Work:
     from emgjax.signal.features import FeatureSet
 
     extract, samples = FeatureSet(names, 256, hop, 2000), libemg_peer.signal()
-    return measure(lambda: np.asarray(extract(samples, np.ones(16, np.float32))), repeats=repeats)
+    return Work(lambda: np.asarray(extract(samples, np.ones(16, np.float32))), repeats=repeats)
 
 
 def disagreement() -> dict[str, float]:
@@ -34,7 +33,8 @@ def disagreement() -> dict[str, float]:
     from emgjax.signal.features import FeatureSet
 
     with tempfile.TemporaryDirectory() as folder:
-        isolated("libemg_peer:save_features", list(SAME.values()), f"{folder}/f.npz", python=libemg_peer.python())
+        arguments = list(SAME.values()), f"{folder}/f.npz"
+        once(Contender("libemg_peer:save_features", arguments, python=libemg_peer.python()))
         theirs = dict(np.load(f"{folder}/f.npz"))
     differences = {}
     for name, other in SAME.items():
@@ -47,7 +47,10 @@ def disagreement() -> dict[str, float]:
 def rows() -> Iterator[Row]:
     worst = max(disagreement().values())
     for work, (names, theirs) in SETS.items():
-        run_peer = partial(isolated, "libemg_peer:features", theirs, python=libemg_peer.python())
-        result, peer = alternated(partial(isolated, "features:ours", names), run_peer)
-        note = f"{isolated('features:ours', names, 10, 1).peak_mb:.0f} MB with ten times the windows"
-        yield Row(work, result, "LibEMG", peer, f"{note}; values agree to {worst:.0e}")
+        result, peer = contest(
+            Contender("features:ours", (names,)),
+            Contender("libemg_peer:features", (theirs,), "LibEMG", libemg_peer.python()),
+        )
+        dense_mb = once(Contender("features:ours", (names, 10, 1)))["peak_mb"]
+        note = f"{dense_mb:.0f} MB with ten times the windows; values agree to {worst:.0e}"
+        yield Row(work, result, peer, note)

@@ -1,12 +1,12 @@
 """The thesis' filters on 30 s of 128 channels."""
 
+import os
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy import signal
 
-from benchmarks.timing import Result, Row, alternated, isolated, measure
+from benchmarks.timing import Contender, Row, Work, contest, fastest
 
 SECTIONS = np.vstack(
     [
@@ -20,22 +20,28 @@ def samples() -> np.ndarray:
     return np.random.default_rng(0).standard_normal((30 * 2048, 128), np.float32)
 
 
-def ours() -> Result:
+def ours(one_thread: bool) -> Work:
     """As training does it: from a NumPy array to NumPy arrays, with the check for NaNs."""
+    if one_thread:
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     from emgjax import Recording
     from emgjax.decoding.frontend import Frontend
 
     frontend, recording = Frontend(2048, 128, tuple(map(tuple, SECTIONS.tolist())), 24, 12), Recording(samples(), 2048)
-    return measure(lambda: sum(map(len, frontend.filtered(recording))), repeats=19)
+    return Work(lambda: sum(map(len, frontend.filtered(recording))), repeats=25)
 
 
-def scipy(precision: str) -> Result:
+def scipy(precision: str) -> Work:
     """With each channel contiguous, which suits it best."""
     by_channel = np.ascontiguousarray(samples().T, precision)
-    return measure(lambda: signal.sosfilt(SECTIONS.astype(precision), by_channel), repeats=5)
+    return Work(lambda: signal.sosfilt(SECTIONS.astype(precision), by_channel), repeats=3)
 
 
 def rows() -> Iterator[Row]:
-    peers = (partial(isolated, "filters:scipy", precision) for precision in ("float32", "float64"))
-    result, *theirs = alternated(partial(isolated, "filters:ours"), *peers)
-    yield Row("the thesis' filters, 128 channels", result, "`scipy.signal.sosfilt`", min(theirs))
+    every, one, *theirs = contest(
+        Contender("filters:ours", (False,)),
+        Contender("filters:ours", (True,), optional=True),  # Only Linux can pin a process.
+        *(Contender("filters:scipy", (kind,), f"`sosfilt`, {kind}") for kind in ("float32", "float64")),
+    )
+    for work, result in {"the thesis' filters, 128 channels": every, "the same on one thread": one}.items():
+        yield Row(work, result, fastest(*theirs), f"{1000 * result.median():.1f} ms")

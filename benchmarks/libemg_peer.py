@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Result, measure, peak_mb
+from benchmarks.timing import Work
 
 
 def python() -> str:
@@ -27,18 +27,17 @@ def _extract(samples: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
     return FeatureExtractor().extract_features(names, get_windows(samples, 256, 100), settings)
 
 
-def features(names: list[str]) -> Result:
+def features(names: list[str]) -> Work:
     samples = signal()
     _extract(samples[:300], ["MAV"])  # Importing is not part of the work.
-    return measure(lambda: _extract(samples, names), repeats=3)
+    return Work(lambda: _extract(samples, names) and None, repeats=3)
 
 
-def save_features(names: list[str], path: str) -> Result:
-    np.savez(path, **_extract(signal(2).astype(float), names))
-    return Result(0, 0, 0)
+def save_features(names: list[str], path: str) -> Work:
+    return Work(lambda: np.savez(path, **_extract(signal(2).astype(float), names)))
 
 
-def flexemg(folder: str) -> Result:
+def flexemg(folder: str) -> float:
     """The same split, filters and windows, with MAV, ZC, SSC, WL and a 256-256 MLP."""
     from libemg.feature_extractor import FeatureExtractor
     from libemg.utils import get_windows
@@ -67,4 +66,4 @@ def flexemg(folder: str) -> Result:
 
     train, test = (sorted(Path(folder).rglob(f"003-Session1{part}/*.mat")) for part in ("Train", "Test"))
     model = make_pipeline(StandardScaler(), MLPClassifier((256, 256), random_state=0)).fit(*table(train[:8]))
-    return Result(0, 0, peak_mb(), f"{model.score(*table(test)):.4f}")
+    return model.score(*table(test))

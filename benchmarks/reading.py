@@ -2,12 +2,11 @@
 
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Result, Row, alternated, isolated, measure
+from benchmarks.timing import Contender, Row, Work, contest
 
 ROWS = 500_000
 
@@ -22,21 +21,24 @@ def write(path: Path, form: str) -> None:
     frame.to_csv(path, index=False)
 
 
-def ours(path: str) -> Result:
+def ours(path: str) -> Work:
     import emgjax
 
-    return measure(lambda: emgjax.read(path), repeats=3)
+    return Work(lambda: emgjax.read(path), repeats=3)
 
 
-def pandas(path: str) -> Result:
+def pandas(path: str) -> Work:
     import pandas as pd
 
-    return measure(lambda: pd.read_csv(path), repeats=3)
+    return Work(lambda: pd.read_csv(path), repeats=3)
 
 
 def rows() -> Iterator[Row]:
     for form in ("decimals", "whole numbers"):
         with tempfile.TemporaryDirectory() as folder:
             write(path := Path(folder, "emg.csv"), form)
-            result, peer = alternated(*(partial(isolated, f"reading:{name}", str(path)) for name in ("ours", "pandas")))
-        yield Row(f"reading 500,000 rows of {form}", result, "`pandas.read_csv`", peer, f"{result.seconds:.2f} s")
+            result, peer = contest(
+                Contender("reading:ours", (str(path),)),
+                Contender("reading:pandas", (str(path),), "`pandas.read_csv`"),
+            )
+        yield Row(f"reading 500,000 rows of {form}", result, peer, f"{result.median():.2f} s")

@@ -1,16 +1,15 @@
 """A hundred trainings of the placement network, from fresh weights to the best ones."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import Result, Row, alternated, isolated, measure
+from benchmarks.timing import Contender, Row, Work, contest, torch_python
 
 REPEATS, STEPS = 100, 512
 
 
-def ours(repeats: int = REPEATS) -> Result:
+def ours(repeats: int = REPEATS) -> Work:
     from emgjax import load_config
     from emgjax.analysis.placement.paper import train_repeats
     from emgjax.training.examples import Examples
@@ -20,11 +19,13 @@ def ours(repeats: int = REPEATS) -> Result:
     rows = Examples(
         rng.standard_normal((5000, 100), np.float32), every, every, 1, rng.permutation(every % 21), every, every
     )
-    return measure(lambda: train_repeats(config, rows, tuple(map(str, range(21))), 0, None, ""), repeats=1)
+    return Work(lambda: train_repeats(config, rows, tuple(map(str, range(21))), 0, None, ""))
 
 
 def rows() -> Iterator[Row]:
-    calls = partial(isolated, "repeats:ours"), partial(isolated, "torch_peer:placement_repeats", REPEATS, STEPS)
-    result, peer = alternated(*calls)
-    note = f"{result.seconds:.1f} s against {peer.seconds:.1f} s"
-    yield Row(f"{REPEATS} placement networks, {STEPS} steps each", result, "a PyTorch loop", peer, note)
+    result, peer = contest(
+        Contender("repeats:ours"),
+        Contender("torch_peer:placement_repeats", (REPEATS, STEPS), "a PyTorch loop", torch_python()),
+    )
+    note = f"{result.median():.1f} s against {peer.median():.1f} s"
+    yield Row(f"{REPEATS} placement networks, {STEPS} steps each", result, peer, note)

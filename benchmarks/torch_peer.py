@@ -3,7 +3,7 @@
 import torch
 from torch import nn
 
-from benchmarks.timing import Result, clock, measure, peak_mb
+from benchmarks.timing import Work
 
 
 class Skip(nn.Sequential):
@@ -33,7 +33,7 @@ def images(count: int) -> torch.Tensor:
     return torch.rand(count, 24, 16, 8).to(memory_format=torch.channels_last)
 
 
-def training(batch: int, autocast: bool, compiled: bool) -> Result:
+def training(batch: int, autocast: bool, compiled: bool) -> Work:
     """Channels-last, fused Adam, and a batch that is ready in memory."""
     network = time_depth_network()
     optimizer = torch.optim.Adam(network.parameters(), 1e-3, fused=True)
@@ -48,10 +48,10 @@ def training(batch: int, autocast: bool, compiled: bool) -> Result:
             loss.backward()
             optimizer.step()
 
-    return measure(steps, 16 * batch, repeats=2)
+    return Work(steps, units=16 * batch)
 
 
-def placement_repeats(repeats: int, steps: int) -> Result:
+def placement_repeats(repeats: int, steps: int) -> Work:
     """One network after another, with fused Adam and the rows ready in memory."""
     rows, muscles = torch.randn(5000, 100), torch.randint(21, (5000,))
 
@@ -65,38 +65,37 @@ def placement_repeats(repeats: int, steps: int) -> Result:
             optimizer.step()
 
     torch.set_flush_denormal(True)
-    train()
-    return Result(clock(lambda: [train() for _ in range(repeats)]), 0, peak_mb())
+    return Work(lambda: [train() for _ in range(repeats)])
 
 
-@torch.inference_mode()
-def contribution(windows: int = 8) -> Result:
+def contribution(windows: int = 8) -> Work:
     """All 128 occlusions of a window, and the window itself, as one batch."""
     network = torch.jit.optimize_for_inference(torch.jit.trace(time_depth_network().eval(), images(129)))
     masks, x = torch.cat([1 - torch.eye(128), torch.ones(1, 128)]).reshape(129, 1, 16, 8), images(windows)
 
+    @torch.inference_mode()
     def occlude() -> None:
         for window in x:
             scores = network((window * masks).contiguous(memory_format=torch.channels_last)).sigmoid()
             (scores[:-1] - scores[-1]).abs().sum(1)
 
-    return measure(occlude, windows)
+    return Work(occlude, units=windows, repeats=3)
 
 
-@torch.inference_mode()
-def latency() -> Result:
+def latency() -> Work:
     import numpy as np
     from scipy.signal import sosfilt
 
     from benchmarks.filters import SECTIONS
-    from benchmarks.latency import percentile
+    from benchmarks.latency import percentiles
 
     network = torch.jit.freeze(torch.jit.trace(time_depth_network().eval(), images(1)))
     memory, window = np.zeros((len(SECTIONS), 2, 128)), np.zeros((24, 128), np.float32)
 
+    @torch.inference_mode()
     def push(chunk: np.ndarray) -> torch.Tensor:
         filtered, memory[:] = sosfilt(SECTIONS, chunk, axis=0, zi=memory)
         window[:12], window[12:] = window[12:], abs(filtered)
         return network(torch.from_numpy(window).reshape(1, 24, 16, 8)).sigmoid() > 0.5
 
-    return percentile(push, 0)
+    return percentiles(push)

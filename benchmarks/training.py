@@ -1,18 +1,17 @@
 """The time-depth network's training step."""
 
 import dataclasses
-import sys
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks.timing import Result, Row, alternated, isolated, measure
+from benchmarks.timing import Contender, Row, Work, contest, fastest, torch_python
 
-BATCH = 256
-# Multiplications of the direct method, forwards. The first layer needs no gradient for its input.
-_FIRST, _OTHERS = 128 * 9 * 24 * 128, 128 * 64 * (9 * 128 + 2 * 64 + 512) + 512 * (512 + 128) + 128 * 16
+# Multiplications, forwards. Winograd's method needs a quarter of a 3x3 convolution's, and the first
+# layer needs no gradient for its input.
+_FIRST = 128 * 9 * 24 * 128 // 4
+_OTHERS = 128 * 64 * (9 * 128 // 4 + 2 * 64 + 512) + 512 * (512 + 128) + 128 * 16
 FLOP_PER_EXAMPLE = 2 * (2 * _FIRST + 3 * _OTHERS)
 
 
@@ -44,7 +43,7 @@ def time_depth_decoder() -> Any:
     return Decoder(trainee.config, frontend, trainee.layout, trainee.task, trainee.network, tuple(map(str, range(128))))
 
 
-def ours(precision: str) -> Result:
+def ours(batch: int, precision: str) -> Work:
     """The loop's own compiled call, with the gathering and scaling of windows."""
     import jax
     from flax import nnx
@@ -58,41 +57,44 @@ def ours(precision: str) -> Result:
     steps, step = trainee.config.train.steps_per_call, trainee.step
     start = step.init(named_arrays(trainee.network, nnx.Param)), trainee.constants
     inputs = devices.replicate(jax.tree.map(lambda leaf: np.asarray(leaf)[None], start))
-    feed = Feed([trainee.train], [0], trainee.schedule.rates[None], BATCH, steps)
+    feed = Feed([trainee.train], [0], trainee.schedule.rates[None], batch, steps)
     span = devices.replicate(np.array([0, steps], np.int32))
 
     def call() -> None:
         jax.block_until_ready(compile_step(step)(*inputs, *feed.take(0, steps), span))
 
-    return measure(call, steps * BATCH, repeats=2, note=precision)
+    return Work(call, units=steps * batch)
 
 
-def matrix_product() -> Result:
+def matrix_product() -> Work:
     import jax
 
     square, product = jax.numpy.ones((2048, 2048)), jax.jit(lambda a: a @ a)
-    return measure(lambda: product(square).block_until_ready(), 2 * 2048**3, repeats=9)
+    return Work(lambda: product(square).block_until_ready(), units=2 * 2048**3, repeats=5)
 
 
 def rows() -> Iterator[Row]:
-    peak = 1 / isolated("training:matrix_product").seconds
     precisions = ("float32", "bfloat16")
-    own = [partial(isolated, "training:ours", precision) for precision in precisions]
-    peers = [partial(_peer, precision, form) for precision in precisions for form in ("eager", "compiled")]
-    single, half, *theirs = alternated(*own, *peers)
-    for work, result, peer in (("float32", single, min(theirs[:2])), ("fastest", min(single, half), min(theirs))):
-        share = FLOP_PER_EXAMPLE / result.seconds / peak
-        rates = f"{1 / result.seconds:.0f} examples/s in {result.note}, against {1 / peer.seconds:.0f}"
-        note = f"{rates}; {share:.0%} of the float32 peak of {peak / 1e9:.0f} GFLOP/s"
-        yield Row(f"time-depth training, {work}", result, f"PyTorch {peer.note}", peer, note)
+    for batch in (256, 128):
+        own = [Contender("training:ours", (batch, precision), precision) for precision in precisions]
+        peers = [
+            Contender(
+                target="torch_peer:training",
+                arguments=(batch, precision == "bfloat16", form == "compiled"),
+                name=f"PyTorch {precision}, {form}",
+                python=torch_python(),
+                optional=form == "compiled",
+            )
+            for precision in precisions
+            for form in ("eager", "compiled")
+        ]
+        peak, single, half, *theirs = contest(Contender("training:matrix_product"), *own, *peers)
 
-
-def _peer(precision: str, form: str) -> Result:
-    try:
-        result = isolated("torch_peer:training", BATCH, precision == "bfloat16", form == "compiled")
-    except RuntimeError as error:
-        if form == "eager":
-            raise
-        print(f"torch.compile does not run here. {error}", file=sys.stderr)
-        return Result(float("inf"), 0, 0)
-    return result._replace(note=f"{precision}, {form}")
+        pairs = {"float32": (single, fastest(*theirs[:2])), "fastest": (fastest(single, half), fastest(*theirs))}
+        for work, (result, peer) in pairs.items():
+            note = (
+                f"{1 / result.median():.0f} examples/s in {result.name}, against {1 / peer.median():.0f}; "
+                f"{FLOP_PER_EXAMPLE / result.median() / 1e9:.0f} GFLOP/s, "
+                f"where XLA's large product has {1 / peak.median() / 1e9:.0f}"
+            )
+            yield Row(f"time-depth training, {work}, batch {batch}", result, peer, note)

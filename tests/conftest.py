@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import emgjax
+from emgjax.files import cache_folder
 from tests.toy import toy_config, toy_recordings
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -17,7 +18,12 @@ DATA = Path(os.environ.get("EMGJAX_DATA") or Path(__file__).parents[2] / "shared
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
-    os.environ["EMGJAX_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    """A fresh one, but for the native kernels, which take a while to build."""
+    built = cache_folder() / "kernels"
+    built.mkdir(parents=True, exist_ok=True)
+    cache = tmp_path_factory.mktemp("cache")
+    (cache / "kernels").symlink_to(built)
+    os.environ["EMGJAX_CACHE"] = str(cache)
 
 
 @pytest.fixture(scope="session")

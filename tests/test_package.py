@@ -16,7 +16,7 @@ from tests.toy import SMALL_NETWORK, SMALL_SIMULATION, flags
 
 ROOT = Path(__file__).parents[1]
 ORDER = """
-    errors files outputs typed_json config signal data models tasks decoding training analysis
+    errors files outputs typed_json config kernels signal data models tasks decoding training analysis
     report api cli train __main__ __init__
 """
 

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from emgjax import InputError, Layout
+from emgjax.kernels.grid import to_grid
 from emgjax.signal.augment import Augmentation
 from emgjax.signal.filters import apply_filter, butterworth, init_filter
-from emgjax.signal.images import rescale_frames, to_grid
+from emgjax.signal.images import rescale_frames
 from emgjax.signal.windows import gather_windows, majority, window_ends
 
 THESIS = butterworth(2048, 20, 380, 20) + butterworth(2048, 48, 52, 2, stop=True)
@@ -97,7 +98,7 @@ def test_each_frame_is_rescaled_on_its_own():
 
 def test_grids_follow_the_wiring_and_leave_gaps_empty():
     grid = to_grid(jax.numpy.array([[[10.0, 11, 12]]]), np.array([[2, -1], [0, 1]]))
-    assert grid[..., 0, 0].tolist() == [[12, 0], [10, 11]]
+    assert grid[0, ..., 0].tolist() == [[12, 0], [10, 11]]
 
 
 def test_augmentation_is_off_by_default_and_a_shift_reaches_only_neighbours():

@@ -18,6 +18,7 @@ from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.windows import Windows, all_windows
 from emgjax.errors import InputError, require_one_of
 from emgjax.files import write_csv, write_json
+from emgjax.kernels import is_native
 from emgjax.models.network import Arrays, assemble, named_arrays
 from emgjax.tasks import Task
 from emgjax.training import devices
@@ -47,11 +48,15 @@ def pixel_contribution(
     require_one_of("The baseline", baseline, BASELINES)
     if not isinstance(samples, Recording | Windows):
         samples = Recording(np.asarray(samples), decoder.frontend.rate_hz)
+    if isinstance(samples, Recording):
+        samples = samples.matched(decoder.expected)
     windows = samples if isinstance(samples, Windows) else all_windows(decoder.frontend, [samples])
     count, arrays = jax.local_device_count(), named_arrays(decoder.network)
     static = nnx.graphdef(decoder.network), decoder.task.untuned, decoder.frontend, baseline
     batch = min(1 << (-(-len(windows) // count) - 1).bit_length(), _ROWS)
-    together, arrays = min(_ROWS // batch, decoder.frontend.channels), devices.replicate(arrays)
+    # The native kernel shares the electrodes out among its threads.
+    together = min(_ROWS * (16 if is_native() else 1) // batch, decoder.frontend.channels)
+    arrays = devices.replicate(arrays)
     while True:
         inputs = jax.ShapeDtypeStruct((count, batch, windows.depth, windows.frames.shape[1]), np.float32)
         memory: Any = _program(*static, together).lower(arrays, inputs).compile().memory_analysis()
@@ -104,11 +109,14 @@ def _program(graph: nnx.GraphDef, task: Task, frontend: Frontend, baseline: str,
         silent = network.scale(windows, jnp.broadcast_to(silence, windows.shape))
         occlude = occluder(network, scaled, silent if baseline == "silence" else jnp.zeros_like(scaled), touches)
         intact = task.scores(network(windows))
-        electrodes, size = jnp.arange(frontend.channels), together if together > 1 else None
-        moved = jax.lax.map(
-            lambda electrode: abs(task.scores(occlude(electrode)) - intact), electrodes, batch_size=size
-        )
-        return moved.swapaxes(0, 1)
+
+        def move(electrodes: jax.Array) -> jax.Array:
+            scores = task.scores(occlude(electrodes))
+            return abs(scores.reshape(together, *intact.shape) - intact[None])
+
+        groups = np.resize(np.arange(frontend.channels), (-(-frontend.channels // together), together))
+        moved = jax.lax.map(move, groups).reshape(-1, *intact.shape)
+        return moved[: frontend.channels].swapaxes(0, 1)
 
     return devices.parallel(changes, local=True)  # type: ignore[return-value]
 

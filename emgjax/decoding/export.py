@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax.extend.core import jaxpr_as_fun
 
+from emgjax import kernels
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.step import Outputs, StreamState
 from emgjax.errors import InputError
@@ -24,7 +25,12 @@ def export_decoder(decoder: Decoder, path: Path, onnx: bool = False, platforms: 
     described = path.with_name(f"{path.name}.json")
     require_replaceable(path, EXPORT)
     require_replaceable(described, DESCRIPTION)
+    with kernels.off():  # An export must run without emgjax.
+        _export(decoder, path, described, onnx, platforms)
+    return described
 
+
+def _export(decoder: Decoder, path: Path, described: Path, onnx: bool, platforms: Sequence[str]) -> None:
     step, arrays, frontend = decoder.stream_step(), named_arrays(decoder.network), decoder.frontend
 
     def flat_step(samples: jax.Array, *state: jax.Array) -> tuple[jax.Array, ...]:
@@ -56,7 +62,6 @@ def export_decoder(decoder: Decoder, path: Path, onnx: bool = False, platforms: 
         "caveats": decoder.caveats,
     }
     write_json(described, description)
-    return described
 
 
 def _to_onnx(function: Any, specs: list[jax.ShapeDtypeStruct], inputs: list[str], outputs: list[str]) -> bytes:

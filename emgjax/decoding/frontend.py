@@ -12,6 +12,7 @@ from ml_collections import ConfigDict
 from emgjax.data.recording import Recording
 from emgjax.data.trials import Trial
 from emgjax.errors import InputError
+from emgjax.kernels import is_native
 from emgjax.signal.features import FeatureSet
 from emgjax.signal.filters import Sections, apply_filter, butterworth, init_filter, is_stable
 
@@ -176,16 +177,22 @@ class Frontend:
 
     def filtered(self, recording: Recording) -> Iterator[np.ndarray]:
         """The filtered and masked samples (time, channel), a bounded number at a time."""
-        # Chunks come in few sizes, so that few programs are compiled.
+        # XLA compiles a program for each size of chunk, so they come in few sizes.
         size = 1 << (min(max(len(recording), 512), max(_CHUNK_VALUES // self.channels, 512)) - 1).bit_length()
         state = None
         for start in range(0, len(recording), size):
-            chunk = recording.read(start, start + size)
-            if self.sections:
-                state = state or init_filter(self.sections, chunk[0])
-                state, filtered = apply_filter(self.sections, state, _padded(chunk, size))
-                chunk = np.asarray(filtered)[: len(chunk)]
-            yield self.rewired(chunk)
+            if not self.sections:
+                yield self.rewired(recording.read(start, start + size))
+                continue
+
+            chunk = np.asarray(recording.samples[start : start + size], np.float32)
+            state = state or init_filter(self.sections, chunk[0])
+            state, filtered = apply_filter(self.sections, state, chunk if is_native() else _padded(chunk, size))
+            filtered = np.asarray(filtered)[: len(chunk)]
+            # A recursion never forgets a NaN, so the last sample speaks for all. Reading names it.
+            if not np.isfinite(filtered[-1]).all():
+                recording.read(start, start + size)
+            yield self.rewired(filtered)
 
 
 def _padded(samples: np.ndarray, size: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.smoothing import Smoothing
 from emgjax.models.network import Arrays, assemble
-from emgjax.signal.filters import FilterState, apply_filter
+from emgjax.signal.filters import FilterState, apply_filter, init_filter
 from emgjax.tasks import Task
 
 _LARGEST = 1e12  # Beyond this a sample is garbage, and its square could overflow.
@@ -65,7 +65,8 @@ class StreamStep:
 
     def init(self) -> StreamState:
         front, each = self.frontend, (self.frontend.channels,)
-        memory, samples = (max(2 * len(front.sections), 1), *each), (front.span, *each)
+        order = len(init_filter(front.sections, np.zeros(each)).memory)
+        memory, samples = (max(order, 1), *each), (front.span, *each)
         rows, evidence = (front.context, front.columns), (self.smoothing.windows, len(self.task.score_names))
         return StreamState(
             *(np.zeros(shape, np.float32) for shape in ((), each, each, each, memory, samples, (), rows, evidence))

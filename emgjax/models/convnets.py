@@ -6,10 +6,11 @@ import numpy as np
 from flax import nnx
 
 from emgjax.data.layout import Layout
-from emgjax.models.convolution import convolve
+from emgjax.kernels.activation import Pending, activate
+from emgjax.kernels.convolution import Convolved, convolve
+from emgjax.kernels.grid import to_grid
 from emgjax.models.layers import Dense, DenseStack, NormRelu, filled, initial_kernel
 from emgjax.models.mode import Mode
-from emgjax.signal.images import to_grid
 
 
 class ConvNet(nnx.Module):
@@ -36,23 +37,25 @@ class ConvNet(nnx.Module):
 
     def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
         """(batch, time, channel) to logits (batch, output)."""
-        x = to_grid(windows, self.layout.cells)
-        x = self.norms[0](convolve(x, self.first_kernel[...], self.layout.wraps, mode), mode)
-        x = self.per_cell(convolve(x, self.second_kernel[...], self.layout.wraps, mode), mode)
-        return self.head(flatten(x), mode)
+        _, second = self.convolutions(windows, mode)
+        return self.head(self.per_cell(second.y, mode, second.sums), mode)
 
-    def per_cell(self, x: jax.Array, mode: Mode) -> jax.Array:
-        """The layers between the second convolution and the dense stack, which see one cell at a time."""
-        rows = self.norms[1](x.reshape(-1, x.shape[-1]), mode)
+    def convolutions(self, windows: jax.Array, mode: Mode) -> tuple[Convolved, Convolved]:
+        """The results of both 3x3 convolutions, ahead of their batch norms."""
+        image = Pending(to_grid(windows, self.layout.cells))
+        first = convolve(image, self.first_kernel[...], self.layout.wraps, mode.precision)
+
+        image = self.norms[0](first.y, mode, first.sums)
+        return first, convolve(image, self.second_kernel[...], self.layout.wraps, mode.precision)
+
+    def per_cell(self, x: jax.Array, mode: Mode, sums: jax.Array | None = None) -> Pending:
+        """The layers from the second convolution to the dense stack, which see one cell at a time."""
+        image = self.norms[1](x, mode, sums)
         for layer, norm in zip(self.pointwise, self.norms[2:]):
-            y = norm(layer(rows, mode), mode)
-            rows = rows + y if self.skips else y
-        return rows.reshape(x.shape)
-
-
-def flatten(x: jax.Array) -> jax.Array:
-    """(row, column, batch, plane) to (batch, row * column * plane)."""
-    return jnp.moveaxis(x, 2, 0).reshape(x.shape[2], -1)
+            kernel = layer.kernel[...][None, None]
+            mixed = convolve(image, kernel, precision=mode.precision, keep_input=self.skips)
+            image = norm(mixed.y, mode, mixed.sums)._replace(skip=mixed.activated)
+        return image
 
 
 class ShallowNet(nnx.Module):
@@ -64,5 +67,8 @@ class ShallowNet(nnx.Module):
         self.output = Dense(rng, layout.cells.size * filters, outputs, bias=True)
 
     def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
-        x = convolve(to_grid(windows, self.layout.cells), self.kernel[...], self.layout.wraps, mode)
-        return self.output(flatten(jax.nn.relu(x + self.bias[...][None, None, None])), mode)
+        image = Pending(to_grid(windows, self.layout.cells))
+        y = convolve(image, self.kernel[...], self.layout.wraps, mode.precision).y
+
+        bias = self.bias[...]
+        return self.output(activate(Pending(y, affine=jnp.stack([jnp.ones_like(bias), bias]))), mode)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from flax import nnx
 
+from emgjax.kernels.activation import Pending
 from emgjax.models.layers import Dense, DenseStack
 from emgjax.models.mode import Mode
 
@@ -23,7 +24,7 @@ class DenseNet(nnx.Module):
 
     def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
         pooled = jnp.einsum("kt,btc->bkc", context_bins(windows.shape[1]), windows)
-        return self.head(pooled.reshape(len(windows), -1), mode)
+        return self.head(Pending(pooled.reshape(len(windows), -1)), mode)
 
 
 def context_bins(depth: int) -> np.ndarray:

@@ -1,12 +1,13 @@
-"""Dense layers, batch normalisation and dropout, written for the speed of XLA on a CPU."""
-
-import functools
+"""Dense layers and batch normalisation."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
 
+from emgjax.kernels.activation import Pending, activate
+from emgjax.kernels.convolution import sums_of
+from emgjax.kernels.product import product
 from emgjax.models.mode import Mode
 
 EPSILON = 1e-5
@@ -23,86 +24,44 @@ def filled(size: int, value: float) -> jax.Array:
 
 
 class Dense(nnx.Module):
-    """(..., inputs) to (..., outputs). A layer ahead of a batch norm needs no bias."""
+    """(batch, inputs) to (batch, outputs). A layer ahead of a batch norm needs no bias."""
 
     def __init__(self, rng: np.random.Generator, inputs: int, outputs: int, bias: bool = False):
         self.kernel = initial_kernel(rng, inputs, outputs)
         self.bias = nnx.Param(filled(outputs, 0)) if bias else None
 
     def __call__(self, x: jax.Array, mode: Mode) -> jax.Array:
-        y = mode.product(x.reshape(-1, x.shape[-1]), self.kernel[...])
-        return (y if self.bias is None else y + self.bias[...][None]).reshape(*x.shape[:-1], -1)
+        y = product(x, self.kernel[...], mode.precision)
+        return y if self.bias is None else y + self.bias[...][None]
 
 
 class NormRelu(nnx.Module):
-    """Batch normalisation over all axes but the last, then ReLU.
+    """Batch normalisation over all axes but the last, then ReLU. The next layer applies both.
 
     It keeps no running average. The loop measures the statistics afresh, without dropout, whenever
     it evaluates, so they are right however short the run.
     """
 
     def __init__(self, size: int):
-        self.scale, self.bias = nnx.Param(filled(size, 1)), nnx.Param(filled(size, 0))
-        self.mean, self.variance = nnx.BatchStat(filled(size, 0)), nnx.BatchStat(filled(size, 1))
+        self.scale = nnx.Param(filled(size, 1))
+        self.bias = nnx.Param(filled(size, 0))
+        self.mean = nnx.BatchStat(filled(size, 0))
+        self.variance = nnx.BatchStat(filled(size, 1))
 
-    def __call__(self, x: jax.Array, mode: Mode) -> jax.Array:
-        rows, scale, bias = x.reshape(-1, x.shape[-1]), self.scale[...], self.bias[...]
-        if not mode.batch_statistics:
-            return jax.nn.relu(_affine(rows, self.mean[...], self.variance[...], scale, bias)).reshape(x.shape)
-        y, mean, variance = _normalise(mode.axis, rows, scale, bias)
-        self.mean.set_value(mean)
-        self.variance.set_value(variance)
-        return y.reshape(x.shape)
+    def __call__(self, x: jax.Array, mode: Mode, sums: jax.Array | None = None) -> Pending:
+        """`sums` are those of `x` and of its square (2, plane), if they are known already."""
+        if mode.batch_statistics:
+            moments = (sums_of(x) if sums is None else sums) / (x.size // x.shape[-1])
+            mean, mean_square = moments if mode.axis is None else jax.lax.pmean(moments, mode.axis)
+            self.mean.set_value(mean)
+            self.variance.set_value(jnp.maximum(mean_square - mean * mean, 0))
+        return Pending(x, self.affine)
 
-
-def dropout(x: jax.Array, rate: float, mode: Mode) -> jax.Array:
-    """Drops entries of `x` (batch, column), with `rate` rounded to 1/256.
-
-    Drawing random words is the slow part, so each word decides for several examples.
-    """
-    if mode.key is None or not rate:
-        return x
-    width = 1 if rate == 0.5 else 8
-    levels, lanes = 2**width, 32 // width
-    dropped = min(round(rate * levels), levels - 1)
-    words = jax.random.bits(mode.key, (-(-len(x) // lanes), 1, x.shape[1]), jnp.uint32)
-    draws = (words >> (width * jnp.arange(lanes, dtype=jnp.uint32))[None, :, None]) & (levels - 1)
-    return jnp.where(draws.reshape(-1, x.shape[1])[: len(x)] >= dropped, x * (levels / (levels - dropped)), 0)
-
-
-def _affine(x: jax.Array, mean: jax.Array, variance: jax.Array, scale: jax.Array, bias: jax.Array) -> jax.Array:
-    gain = scale * jax.lax.rsqrt(variance + EPSILON)
-    return x * gain[None] + (bias - mean * gain)[None]
-
-
-def _everywhere(local: jax.Array, axis: str | None) -> jax.Array:
-    return local if axis is None else jax.lax.pmean(local, axis)
-
-
-@functools.partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _normalise(axis: str | None, x: jax.Array, scale: jax.Array, bias: jax.Array) -> tuple[jax.Array, ...]:
-    mean = _everywhere(x.mean(0), axis)
-    variance = jnp.maximum(_everywhere((x * x).mean(0), axis) - mean * mean, 0)
-    return jax.nn.relu(_affine(x, mean, variance, scale, bias)), mean, variance
-
-
-def _forward(axis: str | None, x: jax.Array, scale: jax.Array, bias: jax.Array) -> tuple[tuple, tuple]:
-    y, mean, variance = _normalise(axis, x, scale, bias)
-    return (y, mean, variance), (x, mean, variance, scale, bias)
-
-
-def _backward(axis: str | None, saved: tuple, cotangents: tuple) -> tuple[jax.Array, ...]:
-    """The closed form of Ioffe and Szegedy (2015): two sums and one pass, where autodiff makes several."""
-    x, mean, variance, scale, _ = saved
-    inverse = jax.lax.rsqrt(variance + EPSILON)
-    slope = jnp.where(_affine(*saved) > 0, cotangents[0], 0)
-    unit = (x - mean[None]) * inverse[None]
-    d_bias, d_scale = slope.sum(0), (slope * unit).sum(0)
-    shift, tilt = _everywhere(d_bias, axis) / len(x), _everywhere(d_scale, axis) / len(x)
-    return (scale * inverse)[None] * (slope - shift[None] - unit * tilt[None]), d_scale, d_bias
-
-
-_normalise.defvjp(_forward, _backward)
+    @property
+    def affine(self) -> jax.Array:
+        """The gain and the shift (2, plane) that its statistics amount to."""
+        gain = self.scale[...] * jax.lax.rsqrt(self.variance[...] + EPSILON)
+        return jnp.stack([gain, self.bias[...] - self.mean[...] * gain])
 
 
 class DenseStack(nnx.Module):
@@ -123,8 +82,11 @@ class DenseStack(nnx.Module):
         self.output = Dense(rng, sizes[-1], outputs, bias=True)
         self.rates = rates
 
-    def __call__(self, x: jax.Array, mode: Mode, first: int = 0) -> jax.Array:
+    def __call__(self, pending: Pending, mode: Mode, first: int = 0) -> jax.Array:
         """Runs the blocks from number `first` on."""
         for i in range(first, len(self.layers)):
-            x = self.norms[i](self.layers[i](dropout(x, self.rates[i], mode.fork(i)), mode), mode)
-        return self.output(dropout(x, self.rates[-1], mode.fork(len(self.layers))), mode)
+            x = activate(pending, self.rates[i], mode.fork(i).key)
+            pending = self.norms[i](self.layers[i](x, mode), mode)
+
+        x = activate(pending, self.rates[-1], mode.fork(len(self.layers)).key)
+        return self.output(x, mode)

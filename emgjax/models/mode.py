@@ -3,7 +3,6 @@
 import dataclasses
 
 import jax
-import jax.numpy as jnp
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,23 +14,16 @@ class Mode:
         key: Turns dropout on.
         axis: The name of the device axis over which the batch is divided.
         precision: The type of the operands of matrix products. Sums stay in float32.
-        backend: Which device to write the convolutions for. Empty means the one in use.
     """
 
     batch_statistics: bool = False
     key: jax.Array | None = None
     axis: str | None = None
     precision: str = "float32"
-    backend: str = ""
 
     def fork(self, number: int | jax.Array) -> "Mode":
         """The same mode with an independent key."""
         return self if self.key is None else dataclasses.replace(self, key=jax.random.fold_in(self.key, number))
-
-    def product(self, left: jax.Array, right: jax.Array) -> jax.Array:
-        """`left @ right` in this precision."""
-        left, right = left.astype(self.precision), right.astype(self.precision)
-        return jnp.matmul(left, right, preferred_element_type=jnp.float32)
 
 
 EVALUATE = Mode()

@@ -6,6 +6,8 @@ import numpy as np
 from flax import nnx
 
 from emgjax.errors import InputError
+from emgjax.kernels.activation import Pending
+from emgjax.kernels.product import product
 from emgjax.models.layers import DenseStack, initial_kernel
 from emgjax.models.mode import Mode
 
@@ -57,8 +59,10 @@ class PowerNet(nnx.Module):
     def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
         batch, depth, _ = windows.shape
         times = sampled_times(depth, self.segments)
-        filtered = mode.product(windows[:, times[0] :: times.step].reshape(batch * len(times), -1), self.kernel[...])
+        filtered = product(
+            windows[:, times[0] :: times.step].reshape(batch * len(times), -1), self.kernel[...], mode.precision
+        )
         recent = windows[:, (depth - 1) % self.segments :]
         signals = filtered.reshape(batch, len(times), -1), recent[:, 1:], recent[:, 1:] - recent[:, :-1]
         powers = [(each * each).reshape(batch, self.segments, -1, each.shape[-1]).mean(2) for each in signals]
-        return self.head(jnp.log(jnp.concatenate(powers, -1) + _FLOOR).reshape(batch, -1), mode)
+        return self.head(Pending(jnp.log(jnp.concatenate(powers, -1) + _FLOOR).reshape(batch, -1)), mode)

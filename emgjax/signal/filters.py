@@ -1,10 +1,11 @@
-"""Causal IIR filters, run as matrix products over blocks of samples.
+"""Causal IIR filters. Without the native kernel, they run as matrix products over blocks of samples.
 
 A cascade of second-order sections is one linear system s' = A s + B x, y = C s + D x. Over a
 block of samples it becomes y = T x + O s and s' = F s + K x, so only the small state is sequential.
 """
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from emgjax.errors import InputError
+from emgjax.kernels import is_native
+from emgjax.kernels.iir import filter_arrays, filter_natively
 
 Sections = tuple[tuple[float, ...], ...]
 BLOCK = 64
@@ -56,25 +59,47 @@ class FilterState(NamedTuple):
 
 def init_filter(sections: Sections, first: Any) -> FilterState:
     """The state of a filter that has seen `first` (channel,) for ever, so that an offset does not ring."""
-    return FilterState(first, np.zeros((2 * len(sections), len(first)), np.float32))
+    words = 2 if is_native() else 1  # The native kernel keeps float64.
+    return FilterState(first, np.zeros((2 * len(sections) * words, len(first)), np.float32))
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def apply_filter(sections: Sections, state: FilterState, samples: jax.Array) -> tuple[FilterState, jax.Array]:
-    """Filters `samples` (time, channel) of any length, and returns the state for the next chunk."""
+def apply_filter(sections: Sections, state: FilterState, samples: Any) -> tuple[FilterState, Any]:
+    """Filters `samples` (time, channel) of any length, and returns the state for the next chunk.
+
+    It takes NumPy or JAX arrays, also under `jit` and `vmap`.
+    """
     if not sections or not len(samples):
         return state, samples
-    memory, pieces = state.memory, []
+    gain = math.prod(sum(section[:3]) / sum(section[3:]) for section in sections)
+    steady_gain = gain if abs(gain) > 1e-9 else 0
+
+    if not is_native():
+        method: Any = _filter_in_blocks
+    elif all(isinstance(each, np.ndarray) for each in (*state, samples)):
+        method = filter_arrays
+    else:
+        method = filter_natively
+    memory, filtered = method(sections, steady_gain, state.offset, state.memory, samples)
+    return FilterState(state.offset, memory), filtered
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _filter_in_blocks(
+    sections: Sections,
+    steady_gain: float,
+    offset: jax.Array,
+    memory: jax.Array,
+    samples: jax.Array,
+) -> tuple[jax.Array, jax.Array]:
     whole = len(samples) // BLOCK * BLOCK
+    pieces = []
     for piece in (samples[:whole], samples[whole:]):
         if len(piece):
-            memory, piece = _run_blocks(sections, memory, piece - state.offset[None])
-            pieces.append(piece)
+            memory, filtered = _run_blocks(sections, memory, piece - offset[None])
+            pieces.append(filtered)
+
     filtered = jnp.concatenate(pieces)
-    gain = np.prod([sum(section[:3]) / sum(section[3:]) for section in sections])
-    if abs(gain) > 1e-9:
-        filtered += float(gain) * state.offset[None]
-    return FilterState(state.offset, memory), filtered
+    return memory, (filtered + steady_gain * offset[None] if steady_gain else filtered)
 
 
 def _run_blocks(sections: Sections, memory: jax.Array, samples: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -122,6 +147,6 @@ def _state_space(sections: Sections) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 def is_stable(section: tuple[float, ...]) -> bool:
     """Whether this is a second-order section, as SciPy writes one, whose output dies away."""
-    if len(section) != 6 or section[3] != 1:
+    if len(section) != 6 or section[3] != 1 or not section[0]:
         return False
     return abs(section[5]) < 1 and abs(section[4]) < 1 + section[5]

@@ -1,8 +1,7 @@
-"""From channels to images."""
+"""Frames as the images of Olsson (2018)."""
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 
 def rescale_frames(values: jax.Array, frames: jax.Array) -> jax.Array:
@@ -13,14 +12,3 @@ def rescale_frames(values: jax.Array, frames: jax.Array) -> jax.Array:
     low = frames.min(-1, keepdims=True)
     span = frames.max(-1, keepdims=True) - low
     return jnp.where(span > 0, jnp.round(255 * ((values - low) / jnp.where(span > 0, span, 1))), 0)
-
-
-def to_grid(windows: jax.Array, cells: np.ndarray) -> jax.Array:
-    """Lays `windows` (batch, time, channel) out as (row, column, batch, time).
-
-    `cells` (row, column) holds each cell's channel, or -1 for a cell that stays 0.
-    """
-    # As a product with a matrix of 0s and 1s, this is several times faster than XLA's gather and transpose.
-    picks = (cells.reshape(-1, 1) == np.arange(windows.shape[-1])).astype(np.float32)
-    grid = jnp.einsum("pc,nc->pn", picks, windows.reshape(-1, windows.shape[-1]), precision="highest")
-    return grid.reshape(*cells.shape, *windows.shape[:2])

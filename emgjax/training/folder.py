@@ -16,6 +16,7 @@ from emgjax.config import flatten, from_nested
 from emgjax.decoding.storage import FORMAT_VERSION, require_format
 from emgjax.errors import InputError
 from emgjax.files import read_json, write_json
+from emgjax.kernels import path_in_use
 from emgjax.outputs import require_no_strangers
 from emgjax.training import devices
 from emgjax.typed_json import require_intact
@@ -61,6 +62,7 @@ def claim(folder: Path, config: ConfigDict, fingerprint: str, **facts: Any) -> N
         "data_fingerprint": fingerprint,
         "versions": {**versions, "python": platform.python_version()},
         "devices": f"{jax.device_count()} {jax.default_backend()}",
+        "kernels": path_in_use(),
     }
     write_json(folder / "run.json", run | facts)
     write_json(folder / "config.json", config.to_dict())

@@ -13,6 +13,7 @@ from emgjax.data.recording import Recording
 from emgjax.data.trials import Trial
 from emgjax.decoding.frontend import Frontend
 from emgjax.files import atomic, cache_folder
+from emgjax.kernels import path_in_use
 
 log = logging.getLogger(__name__)
 _CACHE_VERSION = 1  # Raise this when the same settings come to give other frames.
@@ -32,7 +33,7 @@ def store_frames(
             frames[done : done + len(chunk)] = chunk
             done += len(chunk)
         return frames
-    key = hashlib.sha256(repr((_CACHE_VERSION, frontend)).encode())
+    key = hashlib.sha256(repr((_CACHE_VERSION, frontend, path_in_use())).encode())
     for recording, mask in needed.items():
         key.update(Trial(recording, 0, len(recording)).digest.encode() + np.packbits(mask).tobytes())
     path = cache_folder() / "frames" / f"{key.hexdigest()[:32]}.f32"

@@ -15,6 +15,8 @@ from flax import nnx
 
 from emgjax.data.layout import Layout
 from emgjax.errors import choose
+from emgjax.kernels import is_native
+from emgjax.kernels.adam import adam_step
 from emgjax.models.mode import Mode
 from emgjax.models.network import Arrays, assemble
 from emgjax.signal.augment import Augmentation
@@ -72,7 +74,6 @@ class Step:
     momentum: float
     average_decay: float
     precision: str
-    backend: str = ""
 
     @property
     def optimizer(self) -> optax.GradientTransformation:
@@ -90,20 +91,31 @@ class Step:
         augment_key, dropout_key = jax.random.split(jax.random.fold_in(key, jax.lax.axis_index(devices.AXIS)))
         windows = gather_windows(frames, batch.ends, batch.floors, self.depth)
         windows = self.augmentation(augment_key, windows, self.layout.neighbours())
-        mode = Mode(True, dropout_key, devices.AXIS, self.precision, self.backend)
+        mode = Mode(True, dropout_key, devices.AXIS, self.precision)
 
         def objective(params: Arrays) -> jax.Array:
             logits = assemble(self.graph, params | constants.statistics)(windows, mode)
             return self.task.loss(logits, batch.targets, constants.class_weights).mean()
 
         loss, gradients = jax.lax.pmean(jax.value_and_grad(objective)(state.params), devices.AXIS)
-        updates, optimizer = self.optimizer.update(_decay(gradients, state.params, constants.l2), state.optimizer)
-        updates = _decay(updates, state.params, constants.weight_decay)
-        params = jax.tree.map(lambda param, update: param - batch.rates * update, state.params, updates)
+        params, optimizer = self._update(state, gradients, constants, batch.rates)
         # A young average follows closely, so that it soon forgets the initial weights.
         share = 1 - jnp.minimum(self.average_decay, step / (step + 9))
         average = optax.incremental_update(params, state.average, share) if self.average_decay else {}
         return State(params, optimizer, average), loss
+
+    def _update(self, state: State, gradients: Arrays, constants: Constants, rate: jax.Array) -> tuple[Arrays, Any]:
+        """The new weights, and the optimiser's new state."""
+        if self.optimizer_name == "adam" and is_native():
+            both = constants.l2, constants.weight_decay
+            penalties = {name: both if _is_penalised(name) else (0, 0) for name in state.params}
+            # Once every gradient is known, nothing reads the old weights, and they need no copy.
+            gradients = jax.lax.optimization_barrier(gradients)
+            return adam_step(state.params, gradients, state.optimizer, self.momentum, rate, penalties)
+
+        updates, optimizer = self.optimizer.update(_decay(gradients, state.params, constants.l2), state.optimizer)
+        updates = _decay(updates, state.params, constants.weight_decay)
+        return jax.tree.map(lambda param, update: param - rate * update, state.params, updates), optimizer
 
     def many(
         self, states: State, constants: Constants, frames: jax.Array, batches: Batches, span: jax.Array
@@ -153,6 +165,11 @@ def compile_step(step: Step) -> Callable[..., tuple[State, jax.Array]]:
     return in_threads
 
 
+def _is_penalised(name: str) -> bool:
+    """Biases and batch-norm scales are left alone."""
+    return name.endswith("kernel")
+
+
 def _decay(updates: Arrays, params: Arrays, strength: jax.Array) -> Arrays:
-    """Adds `strength` times each kernel. Biases and batch-norm scales are left alone."""
-    return {name: u + strength * params[name] if name.endswith("kernel") else u for name, u in updates.items()}
+    """Adds `strength` times each kernel."""
+    return {name: u + strength * params[name] if _is_penalised(name) else u for name, u in updates.items()}

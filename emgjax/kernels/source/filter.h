@@ -1,0 +1,106 @@
+// A cascade of second-order sections in float64, with one channel in each lane.
+#pragma once
+
+#include "threads.h"
+
+namespace emgjax {
+
+// y = (1 + b1/z + b2/z^2) / (1 + a1/z + a2/z^2) x. The sections' gains are applied once, together.
+struct Section {
+  double b1, b2, a1, a2;
+};
+
+struct Filter {
+  const Section* sections;
+  Index section_count;
+  double gain;
+  double steady_gain;  // At 0 Hz, by which the offset passes.
+
+  Index length, channels;
+  const float* samples;  // (time, channel)
+  const float* offset;   // (channel,), as if the signal had been at it for ever.
+  double* memory;        // (section, 2, channel), in direct form II. It is updated.
+  float* filtered;       // (time, channel)
+};
+
+typedef double Doubles __attribute__((vector_size(4 * kLanes)));
+typedef double Group __attribute__((vector_size(8 * kLanes)));  // Two of those: a float a lane.
+constexpr Index kFilterBlock = 64;
+
+// Filters a block of times on a vector's worth of channels, which stays in the L1 cache.
+inline void filter_block(const Filter& op, Index start, Index channel) {
+  const Index count = std::min(kFilterBlock, op.length - start);
+  const Index channels = op.channels, left = channels - channel;
+  const size_t bytes = sizeof(double) * std::min<Index>(left, kLanes);
+  const Vector offset = load(op.offset + channel, left);
+
+  // Two independent vectors hide the latency of the recursion.
+  union {
+    Group whole;
+    Doubles half[2];
+  } block[kFilterBlock], newer, older;
+
+  const float* samples = op.samples + start * channels + channel;
+  const Group wide_offset = __builtin_convertvector(offset, Group);
+  for (Index t = 0; t < count; t++) {
+    // The next block's memory arrives while this one is filtered.
+    __builtin_prefetch(samples + (t + kFilterBlock) * channels, 0, 2);
+    __builtin_prefetch(op.filtered + (start + t + kFilterBlock) * channels + channel, 1, 2);
+    block[t].whole = __builtin_convertvector(load(samples + t * channels, left), Group) - wide_offset;
+  }
+
+  for (Index s = 0; s < op.section_count; s++) {
+    const Section section = op.sections[s];
+    double* memory = op.memory + 2 * s * channels + channel;
+    newer.whole = older.whole = Group{};
+    std::memcpy(&newer, memory, bytes);
+    std::memcpy(&older, memory + channels, bytes);
+
+    Doubles w1[2] = {newer.half[0], newer.half[1]}, w2[2] = {older.half[0], older.half[1]};
+    const auto run = [&](auto times_b2) {
+      _Pragma("GCC unroll 2") for (Index t = 0; t < count; t++) {
+        EMGJAX_UNROLL
+        for (int h = 0; h < 2; h++) {
+          const Doubles w = (block[t].half[h] - section.a2 * w2[h]) - section.a1 * w1[h];
+          block[t].half[h] = (w + times_b2(w2[h])) + section.b1 * w1[h];
+          w2[h] = w1[h];
+          w1[h] = w;
+        }
+      }
+    };
+    // A Butterworth section has b2 = 1, which leaves the multipliers a quarter less to do.
+    if (section.b2 == 1) {
+      run([](Doubles values) { return values; });
+    } else {
+      run([&](Doubles values) { return section.b2 * values; });
+    }
+
+    newer.half[0] = w1[0], newer.half[1] = w1[1];
+    older.half[0] = w2[0], older.half[1] = w2[1];
+    std::memcpy(memory, &newer, bytes);
+    std::memcpy(memory + channels, &older, bytes);
+  }
+
+  float* filtered = op.filtered + start * channels + channel;
+  const double gain = op.gain;
+  const Group passed = op.steady_gain * wide_offset;
+  for (Index t = 0; t < count; t++) {
+    store(filtered + t * channels, __builtin_convertvector(gain * block[t].whole + passed, Vector), left);
+  }
+}
+
+inline void filter(const Threads& threads, const Filter& op) {
+  // Channels share no sums, so here the tasks may follow the number of threads.
+  const Index groups = divide_up(op.channels, kLanes);
+  const double work = 8.0 * op.length * op.channels * op.section_count;
+  const Index parts = task_count(work, std::min(threads.size, groups));
+
+  parallel_for(threads, parts, [&](Index part) {
+    const Share share(part, parts, groups);
+    for (Index start = 0; start < op.length; start += kFilterBlock) {
+      for (Index group = share.begin; group < share.end; group++) filter_block(op, start, group * kLanes);
+    }
+  });
+}
+
+}  // namespace emgjax

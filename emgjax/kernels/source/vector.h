@@ -1,0 +1,114 @@
+// The widest vector of floats that this processor has, through the compiler's vector types.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <utility>
+
+#define EMGJAX_INLINE inline __attribute__((always_inline))
+#define EMGJAX_UNROLL _Pragma("GCC unroll 16")
+
+namespace emgjax {
+
+using Index = std::ptrdiff_t;
+
+#if defined(__AVX512F__)
+constexpr int kLanes = 16;
+#elif defined(__AVX__)
+constexpr int kLanes = 8;
+#else
+constexpr int kLanes = 4;  // NEON and SSE.
+#endif
+
+typedef float Vector __attribute__((vector_size(4 * kLanes)));
+typedef uint32_t Words __attribute__((vector_size(4 * kLanes)));
+typedef float Unaligned __attribute__((vector_size(4 * kLanes), aligned(4)));
+
+constexpr Index divide_up(Index count, Index size) { return (count + size - 1) / size; }
+
+// Rows in scratch memory are this long, so that only whole vectors are read from them.
+constexpr Index padded(Index count) { return divide_up(count, kLanes) * kLanes; }
+
+EMGJAX_INLINE Vector load(const float* from) { return *reinterpret_cast<const Unaligned*>(from); }
+
+EMGJAX_INLINE void store(float* to, Vector values) { *reinterpret_cast<Unaligned*>(to) = values; }
+
+// At most `count` values, and then zeros.
+EMGJAX_INLINE Vector load(const float* from, Index count) {
+  if (__builtin_expect(count >= kLanes, 1)) return load(from);
+  float lanes[kLanes] = {};
+  for (int lane = 0; lane < kLanes; lane++) {
+    if (lane < count) lanes[lane] = from[lane];
+  }
+  return load(lanes);
+}
+
+// At most `count` values.
+EMGJAX_INLINE void store(float* to, Vector values, Index count) {
+  if (__builtin_expect(count >= kLanes, 1)) return store(to, values);
+  float lanes[kLanes];
+  store(lanes, values);
+  for (int lane = 0; lane < kLanes; lane++) {
+    if (lane < count) to[lane] = lanes[lane];
+  }
+}
+
+EMGJAX_INLINE Vector broadcast(float value) { return value - Vector{}; }
+
+// `values` where `mask`, the result of a comparison, is true, and 0 elsewhere.
+template <class Mask>
+EMGJAX_INLINE Vector where(Mask mask, Vector values) {
+  return (Vector)((Words)values & (Words)mask);
+}
+
+// A NaN passes, so that a loss which diverges is seen to.
+EMGJAX_INLINE Vector relu(Vector values) { return where(~(values <= 0), values); }
+
+// Part of a matrix whose rows are contiguous.
+struct Matrix {
+  const float* data;
+  Index rows, columns, stride;
+
+  // It is cut off at the edges.
+  Matrix block(Index row, Index column, Index most_rows, Index most_columns) const {
+    if (row >= rows || column >= columns) return {data, 0, 0, stride};
+    return {data + row * stride + column, std::min(most_rows, rows - row),
+            std::min(most_columns, columns - column), stride};
+  }
+
+  // Zeros beyond its edges.
+  EMGJAX_INLINE Vector vector_at(Index row, Index column) const {
+    if (row >= rows || column >= columns) return Vector{};
+    return load(data + row * stride + column, columns - column);
+  }
+};
+
+// The lanes of `a` and `b` in turn, from lane `First` of each.
+template <int First, int... Lane>
+EMGJAX_INLINE Vector interleave(Vector a, Vector b, std::integer_sequence<int, Lane...>) {
+#if defined(__clang__)
+  return __builtin_shufflevector(a, b, (First + Lane / 2 + Lane % 2 * kLanes)...);
+#else
+  return __builtin_shuffle(a, b, Words{(First + Lane / 2 + Lane % 2 * kLanes)...});
+#endif
+}
+
+// A square of vectors is transposed by as many perfect shuffles as its side has bits.
+EMGJAX_INLINE void transpose(Vector (&rows)[kLanes]) {
+  constexpr auto lanes = std::make_integer_sequence<int, kLanes>();
+  EMGJAX_UNROLL
+  for (int bit = 0; bit < __builtin_ctz(kLanes); bit++) {
+    Vector shuffled[kLanes];
+    EMGJAX_UNROLL
+    for (int i = 0; i < kLanes / 2; i++) {
+      shuffled[2 * i] = interleave<0>(rows[i], rows[i + kLanes / 2], lanes);
+      shuffled[2 * i + 1] = interleave<kLanes / 2>(rows[i], rows[i + kLanes / 2], lanes);
+    }
+    EMGJAX_UNROLL
+    for (int i = 0; i < kLanes; i++) rows[i] = shuffled[i];
+  }
+}
+
+}  // namespace emgjax

@@ -1,0 +1,202 @@
+// The transforms of F(4x4, 3x3) (Lavin and Gray, 2016), which needs a quarter of the products.
+//
+// An image is cut into tiles. Transformed, each position of a tile is an independent product of
+// (tile, plane) with (plane, filter). The backward pass uses each transform's transpose.
+#pragma once
+
+#include "vector.h"
+
+namespace emgjax {
+
+// Points of equal spread on a log scale round off several times less than the usual 0, ±1, ±2.
+constexpr float kNear = 0.70710678f, kFar = 1.41421356f;
+
+// One axis of a 3x3 kernel: four outputs from six inputs.
+struct Long {
+  static constexpr int kOutputs = 4, kSpan = 6, kTaps = 3, kHalo = 1;
+  static constexpr float kInput[kSpan][kSpan] = {
+      {1, 0, -2.5f, 0, 1, 0},            //
+      {0, -kFar, -2, kNear, 1, 0},       //
+      {0, kFar, -2, -kNear, 1, 0},       //
+      {0, -kNear, -0.5f, kFar, 1, 0},    //
+      {0, kNear, -0.5f, -kFar, 1, 0},    //
+      {0, 1, 0, -2.5f, 0, 1},
+  };
+  static constexpr float kKernel[kSpan][kTaps] = {
+      {1, 0, 0},                                 //
+      {-2 / 3.f, -2 * kNear / 3, -1 / 3.f},      //
+      {-2 / 3.f, 2 * kNear / 3, -1 / 3.f},       //
+      {1 / 6.f, kFar / 6, 1 / 3.f},              //
+      {1 / 6.f, -kFar / 6, 1 / 3.f},             //
+      {0, 0, 1},
+  };
+  static constexpr float kOutput[kOutputs][kSpan] = {
+      {1, 1, 1, 1, 1, 0},
+      {0, kNear, -kNear, kFar, -kFar, 0},
+      {0, 0.5f, 0.5f, 2, 2, 0},
+      {0, kNear / 2, -kNear / 2, 2 * kFar, -2 * kFar, 1},
+  };
+};
+
+// An axis of a 1x1 kernel, which has nothing to transform.
+struct Point {
+  static constexpr int kOutputs = 1, kSpan = 1, kTaps = 1, kHalo = 0;
+  static constexpr float kInput[1][1] = {{1}}, kKernel[1][1] = {{1}}, kOutput[1][1] = {{1}};
+};
+
+// The rows of a ring. There is one, and only the kernel's middle row meets it.
+struct Single : Point {
+  static constexpr int kTaps = 3;
+  static constexpr float kKernel[1][kTaps] = {{0, 1, 0}};
+};
+
+// A constant matrix, or its transpose. Unrolled, its zeros and ones cost nothing.
+template <const auto& Entries, bool Transposed>
+struct Transform {
+  static constexpr int kRows = std::size(Entries), kColumns = std::size(Entries[0]);
+  static constexpr int kFrom = Transposed ? kRows : kColumns, kTo = Transposed ? kColumns : kRows;
+
+  static EMGJAX_INLINE Vector row_times(int i, const Vector (&values)[kFrom]) {
+    Vector sum{};
+    bool is_first = true;
+    EMGJAX_UNROLL
+    for (int j = 0; j < kFrom; j++) {
+      const float entry = Transposed ? Entries[j][i] : Entries[i][j];
+      if (entry == 0) continue;
+      sum = is_first ? entry * values[j] : sum + entry * values[j];
+      is_first = false;
+    }
+    return sum;
+  }
+};
+
+// Applies one matrix down the rows of a tile and one along its columns. `read(i)` gives each of
+// the tile's vectors, in the order of its rows, and `write(i, vector)` takes each result.
+template <const auto& ForRows, const auto& ForColumns, bool Transposed, class Read, class Write>
+EMGJAX_INLINE void transform_tile(Read read, Write write) {
+  using Down = Transform<ForRows, Transposed>;
+  using Along = Transform<ForColumns, Transposed>;
+
+  Vector halfway[Along::kTo][Down::kFrom];
+  EMGJAX_UNROLL
+  for (int i = 0; i < Down::kFrom; i++) {
+    Vector row[Along::kFrom];
+    EMGJAX_UNROLL
+    for (int j = 0; j < Along::kFrom; j++) row[j] = read(i * Along::kFrom + j);
+    EMGJAX_UNROLL
+    for (int j = 0; j < Along::kTo; j++) halfway[j][i] = Along::row_times(j, row);
+  }
+
+  EMGJAX_UNROLL
+  for (int j = 0; j < Along::kTo; j++) {
+    EMGJAX_UNROLL
+    for (int i = 0; i < Down::kTo; i++) write(i * Along::kTo + j, Down::row_times(i, halfway[j]));
+  }
+}
+
+// Transformed tiles (position, tile, plane), with padded rows.
+struct Tiles {
+  // A line between positions keeps them in different sets of the cache.
+  static Index position_step_for(Index tiles, Index planes) { return tiles * padded(planes) + 16; }
+
+  float* data;
+  Index stride, position_step;
+
+  float* at(Index position, Index tile = 0) const {
+    return data + position * position_step + tile * stride;
+  }
+};
+
+// How an image of cells is cut into tiles.
+//
+// An image here is (cell, plane) with padded rows, and one row more. That last row stands for
+// every cell beyond the edge: it must be 0 to be read from, and takes what is written there.
+template <class Down, class Along>
+class Tiling {
+ public:
+  static constexpr int kPositions = Down::kSpan * Along::kSpan;
+  static constexpr int kTaps = Down::kTaps * Along::kTaps;
+
+  Tiling(Index rows, Index columns, bool wraps) : rows_(rows), columns_(columns), wraps_(wraps) {}
+
+  Index cells() const { return rows_ * columns_; }
+  Index tiles() const { return divide_up(rows_, Down::kOutputs) * tiles_across(); }
+
+  // From an input image, to the tiles that begin at `first`.
+  void from_input(const float* image, const Tiles& to, Index first) const {
+    for_each_vector<true>(to, first, [=](const Index* cell, Index plane, float* tile, Index step) {
+      transform_tile<Down::kInput, Along::kInput, false>(
+          [=](int i) { return load(image + cell[i] + plane); },
+          [=](int i, Vector values) { store(tile + i * step, values); });
+    });
+  }
+
+  // The transpose of `from_input`. Tiles overlap, so it adds to the image.
+  void add_to_input(const Tiles& from, Index first, float* image) const {
+    for_each_vector<true>(from, first, [=](const Index* cell, Index plane, float* tile, Index step) {
+      transform_tile<Down::kInput, Along::kInput, true>(
+          [=](int i) { return load(tile + i * step); },
+          [=](int i, Vector values) { store(image + cell[i] + plane, load(image + cell[i] + plane) + values); });
+    });
+  }
+
+  void to_output(const Tiles& from, Index first, float* image) const {
+    for_each_vector<false>(from, first, [=](const Index* cell, Index plane, float* tile, Index step) {
+      transform_tile<Down::kOutput, Along::kOutput, false>(
+          [=](int i) { return load(tile + i * step); },
+          [=](int i, Vector values) { store(image + cell[i] + plane, values); });
+    });
+  }
+
+  // The transpose of `to_output`.
+  void from_output(const float* image, const Tiles& to, Index first) const {
+    for_each_vector<false>(to, first, [=](const Index* cell, Index plane, float* tile, Index step) {
+      transform_tile<Down::kOutput, Along::kOutput, true>(
+          [=](int i) { return load(image + cell[i] + plane); },
+          [=](int i, Vector values) { store(tile + i * step, values); });
+    });
+  }
+
+  // From a kernel (tap, row, column) to (position, row, column), both padded, or else back.
+  template <bool Back>
+  static void transform_kernel(const float* from, Index from_step, float* to, Index to_step, Index size) {
+    for (Index at = 0; at < size; at += kLanes) {
+      transform_tile<Down::kKernel, Along::kKernel, Back>(
+          [=](int i) { return load(from + i * from_step + at); },
+          [=](int i, Vector values) { store(to + i * to_step + at, values); });
+    }
+  }
+
+ private:
+  Index tiles_across() const { return divide_up(columns_, Along::kOutputs); }
+
+  // Calls `visit` for each vector of planes of each tile, with the offsets of the tile's cells.
+  template <bool OfInput, class Visit>
+  EMGJAX_INLINE void for_each_vector(const Tiles tiles, Index first, Visit visit) const {
+    constexpr int kHeight = OfInput ? Down::kSpan : Down::kOutputs;
+    constexpr int kWidth = OfInput ? Along::kSpan : Along::kOutputs;
+
+    for (Index tile = 0; tile < this->tiles(); tile++) {
+      const Index top = tile / tiles_across() * Down::kOutputs - OfInput * Down::kHalo;
+      const Index left = tile % tiles_across() * Along::kOutputs - OfInput * Along::kHalo;
+
+      Index offsets[kHeight * kWidth];
+      for (int j = 0; j < kWidth; j++) {
+        const Index column = OfInput && wraps_ ? (left + j + columns_) % columns_ : left + j;
+        for (int i = 0; i < kHeight; i++) {
+          const Index row = top + i;
+          const bool is_inside = row >= 0 && row < rows_ && column >= 0 && column < columns_;
+          offsets[i * kWidth + j] = (is_inside ? row * columns_ + column : cells()) * tiles.stride;
+        }
+      }
+      for (Index plane = 0; plane < tiles.stride; plane += kLanes) {
+        visit(offsets, plane, tiles.at(0, first + tile) + plane, tiles.position_step);
+      }
+    }
+  }
+
+  Index rows_, columns_;
+  bool wraps_;
+};
+
+}  // namespace emgjax

@@ -1,0 +1,322 @@
+// Runs every kernel without XLA, so that it can be built with sanitizers and for other processors.
+//
+// Each result must agree with plain loops, and be the same to the bit on one thread and on four.
+#include <cmath>
+#include <cstdio>
+#include <random>
+
+#include "adam.h"
+#include "convolution.h"
+#include "dense.h"
+#include "filter.h"
+#include "grid.h"
+#include "occlusion.h"
+
+using namespace emgjax;
+using Floats = std::vector<float>;
+
+namespace {
+
+int checks = 0, failures = 0;
+
+Floats normal(Index count, float spread = 1) {
+  static std::mt19937 generator(0);
+  std::normal_distribution<float> distribution(0, spread);
+  Floats values(count);
+  for (float& value : values) value = distribution(generator);
+  return values;
+}
+
+// `run` gives all of a kernel's results, one after another.
+void check(const char* name, const Floats& expected, const std::function<Floats(const Threads&)>& run,
+           double tolerance = 1e-4) {
+  const Floats shared = run(OwnThreads().up_to(4));
+  const Floats alone = run({1, {}});
+
+  double error = 0, size = 0;
+  for (size_t i = 0; i < expected.size(); i++) {
+    error += std::pow(alone.at(i) - expected[i], 2);
+    size += std::pow(expected[i], 2);
+  }
+  checks++;
+  if (!(error <= tolerance * tolerance * size) || alone != shared) {
+    failures++;
+    std::printf("%s: off by %g, or it depends on the threads\n", name, std::sqrt(error / size));
+  }
+}
+
+Floats joined(std::initializer_list<Floats> parts) {
+  Floats all;
+  for (const Floats& part : parts) all.insert(all.end(), part.begin(), part.end());
+  return all;
+}
+
+void check_product(Index rows, Index depth, Index columns, bool turn_left, bool turn_right) {
+  const Floats a = normal(rows * depth), b = normal(depth * columns);
+  Floats expected(rows * columns);
+  for (Index i = 0; i < rows * columns; i++) {
+    const Index row = i / columns, column = i % columns;
+    for (Index k = 0; k < depth; k++) {
+      expected[i] += a[turn_left ? k * rows + row : row * depth + k] *
+                     b[turn_right ? column * depth + k : k * columns + column];
+    }
+  }
+
+  const auto stored = [](const Floats& values, Index rows, Index columns, bool turned) {
+    return turned ? Matrix{values.data(), columns, rows, rows} : Matrix{values.data(), rows, columns, columns};
+  };
+  for (const bool half : {false, true}) {
+    const auto run = [&](const Threads& threads) {
+      Floats result(rows * columns);
+      const Dense dense = {stored(a, rows, depth, turn_left), stored(b, depth, columns, turn_right),
+                           turn_left, turn_right, result.data()};
+      (half ? dense_product<kHasHalf> : dense_product<false>)(threads, dense);
+      return result;
+    };
+    check("product", expected, run, half ? 1e-2 : 1e-4);
+  }
+}
+
+// The slopes of an activation's inputs, one after another, from that of its result.
+Floats activation_slopes(const Floats& x, const Floats& affine, const Floats& slope) {
+  const Index planes = affine.size() / 2;
+  Floats of_x(x.size()), of_affine(2 * planes);
+  for (size_t i = 0; i < x.size(); i++) {
+    const Index plane = i % planes;
+    if (x[i] * affine[plane] + affine[planes + plane] <= 0) continue;
+    of_x[i] = slope[i] * affine[plane];
+    of_affine[plane] += slope[i] * x[i];
+    of_affine[planes + plane] += slope[i];
+  }
+  return joined({of_x, of_affine, slope});
+}
+
+Floats activated(const Floats& x, const Floats& affine, const Floats& skip) {
+  const Index planes = affine.size() / 2;
+  Floats values = skip;
+  for (size_t i = 0; i < x.size(); i++) {
+    values[i] += std::max(x[i] * affine[i % planes] + affine[planes + i % planes], 0.0f);
+  }
+  return values;
+}
+
+void check_activation(Index batch, Index cells, Index planes) {
+  const Index values = cells * planes, count = batch * values;
+  const Floats x = normal(count), affine = normal(2 * planes), skip = normal(count), slope = normal(count);
+  std::vector<uint32_t> words(divide_up(batch, 4) * values);
+  std::generate(words.begin(), words.end(), std::mt19937(1));
+
+  Floats result = activated(x, affine, skip), kept_slope = slope;
+  for (Index i = 0; i < count; i++) {
+    const Index example = i / values;
+    const bool is_kept = (words[example / 4 * values + i % values] >> 8 * (example % 4) & 255) >= 64;
+    result[i] *= is_kept / 0.75;
+    kept_slope[i] *= is_kept / 0.75;
+  }
+
+  check("activation", joined({result, activation_slopes(x, affine, kept_slope)}), [&](const Threads& threads) {
+    Floats y(count), of_x(count), of_affine(2 * planes), of_skip(count);
+    const Activate op = {{planes, x.data(), affine.data(), skip.data()}, {words.data(), 8, 64}, batch, cells};
+    activate(threads, op, y.data());
+    activate_backward(threads, op, slope.data(), {of_x.data(), of_affine.data(), of_skip.data()});
+    return joined({y, of_x, of_affine, of_skip});
+  });
+}
+
+struct Geometry {
+  Index batch, rows, columns, planes, filters, size;
+  bool wraps;
+
+  Index cells() const { return batch * rows * columns; }
+
+  // Calls `visit` with the index of the input, the weight and the output of every multiplication.
+  template <class Visit>
+  void for_each_term(Visit visit) const {
+    for (Index cell = 0; cell < cells(); cell++) {
+      for (Index tap = 0; tap < size * size; tap++) {
+        const Index row = cell / columns % rows + tap / size - size / 2;
+        Index column = cell % columns + tap % size - size / 2;
+        if (wraps) column = (column + columns) % columns;
+        if (row < 0 || row >= rows || column < 0 || column >= columns) continue;
+
+        const Index source = (cell / (rows * columns) * rows + row) * columns + column;
+        for (Index plane = 0; plane < planes; plane++) {
+          for (Index filter = 0; filter < filters; filter++) {
+            visit(source * planes + plane, (tap * planes + plane) * filters + filter, cell * filters + filter);
+          }
+        }
+      }
+    }
+  }
+
+  Floats convolved(const Floats& image, const Floats& kernel) const {
+    Floats y(cells() * filters);
+    for_each_term([&](Index input, Index weight, Index output) { y[output] += image[input] * kernel[weight]; });
+    return y;
+  }
+};
+
+void check_convolution(const Geometry& g) {
+  const Index inputs = g.cells() * g.planes, outputs = g.cells() * g.filters;
+  const Floats x = normal(inputs), affine = normal(2 * g.planes), skip = normal(inputs);
+  const Floats kernel = normal(g.size * g.size * g.planes * g.filters, 0.1);
+  const Floats of_y = normal(outputs), of_sums = normal(2 * g.filters, 0.1), of_activated = normal(inputs);
+
+  const Floats image = activated(x, affine, skip), y = g.convolved(image, kernel);
+  Floats sums(2 * g.filters), slope = of_y, of_image = of_activated, of_kernel(kernel.size());
+  for (Index i = 0; i < outputs; i++) {
+    sums[i % g.filters] += y[i];
+    sums[g.filters + i % g.filters] += y[i] * y[i];
+    slope[i] += of_sums[i % g.filters] + 2 * y[i] * of_sums[g.filters + i % g.filters];
+  }
+  g.for_each_term([&](Index input, Index weight, Index output) {
+    of_image[input] += slope[output] * kernel[weight];
+    of_kernel[weight] += slope[output] * image[input];
+  });
+
+  const Convolution op = {
+      {g.planes, x.data(), affine.data(), skip.data()}, g.batch, g.rows, g.columns, g.filters, g.wraps, g.size, kernel.data()};
+  for (const bool wants_sums : {false, true}) {
+    check("convolution", wants_sums ? sums : joined({y, image}), [&](const Threads& threads) {
+      Floats own_y(outputs), own_sums(sums.size()), own_image(inputs);
+      with_convolver(op, [&](const auto& convolver) {
+        convolver.forward(threads, {own_y.data(), own_sums.data(), own_image.data()});
+      });
+      return wants_sums ? own_sums : joined({own_y, own_image});
+    });
+  }
+  check("convolution backward", joined({activation_slopes(x, affine, of_image), of_kernel}), [&](const Threads& threads) {
+    Floats of_x(inputs), of_affine(affine.size()), of_skip(inputs), own(kernel.size());
+    with_convolver(op, [&](const auto& convolver) {
+      convolver.backward(threads, {y.data(), of_y.data(), of_sums.data(), of_activated.data()},
+                         {of_x.data(), of_affine.data(), of_skip.data()}, own.data());
+    });
+    return joined({of_x, of_affine, of_skip, own});
+  });
+}
+
+// Adam's first step moves each weight by the rate, against its gradient.
+void check_adam(Index count) {
+  const Floats weights = normal(count), gradients = normal(count);
+  Floats expected = weights;
+  for (Index i = 0; i < count; i++) expected[i] -= std::copysign(0.5f, gradients[i]);
+
+  check("adam", expected, [&](const Threads& threads) {
+    Floats own = weights, first(count), second(count);
+    const AdamStep step = {0.5f, 0, 0, 0.9f, 0.99f, 0.1f, 0.01f, 10, 100, 1e-12f};
+    adam(threads, step, count, gradients.data(), own.data(), first.data(), second.data());
+    return own;
+  });
+}
+
+void check_filter(Index length, Index channels) {
+  const Section sections[] = {{2, 1, -1.1, 0.4}, {-2, 1, -1.9, 0.91}};
+  const Floats samples = normal(length * channels), offset = normal(channels);
+  Floats expected(samples.size());
+  for (Index channel = 0; channel < channels; channel++) {
+    double z[2][2] = {};
+    for (Index t = 0; t < length; t++) {
+      double value = samples[t * channels + channel] - offset[channel];
+      for (int s = 0; s < 2; s++) {
+        const double out = value + z[s][0];
+        z[s][0] = sections[s].b1 * value - sections[s].a1 * out + z[s][1];
+        z[s][1] = sections[s].b2 * value - sections[s].a2 * out;
+        value = out;
+      }
+      expected[t * channels + channel] = 0.5 * value + 3 * offset[channel];
+    }
+  }
+
+  check("filter", expected, [&](const Threads& threads) {
+    std::vector<double> memory(4 * channels);
+    Floats filtered(samples.size());
+    filter(threads, {sections, 2, 0.5, 3, length, channels, samples.data(), offset.data(), memory.data(), filtered.data()});
+    return filtered;
+  });
+}
+
+void check_grid(Index batch, Index depth) {
+  const int32_t channel[] = {4, -1, 0, 2, 1, 3};
+  const Floats windows = normal(batch * depth * 5);
+  Floats expected(batch * 6 * depth);
+  for (size_t i = 0; i < expected.size(); i++) {
+    const Index own = channel[i / depth % 6];
+    expected[i] = own < 0 ? 0 : windows[(i / depth / 6 * depth + i % depth) * 5 + own];
+  }
+
+  check("grid", expected, [&](const Threads& threads) {
+    Floats images(expected.size(), NAN);
+    to_grid(threads, {batch, depth, 5, 6, windows.data(), channel, images.data()});
+    return images;
+  });
+}
+
+// Against the whole network, run again on one example for each electrode.
+void check_occlusion(Index rows, Index columns, bool wraps) {
+  const Index cells = rows * columns, depth = 3, width = 16;
+  const Geometry first = {1, rows, columns, depth, width, 3, wraps};
+  const Geometry second = {1, rows, columns, width, width, 3, wraps};
+  const Geometry point = {1, rows, columns, width, width, 1, false};
+  const Geometry dense = {1, 1, 1, cells * width, width, 1, false};
+  const Floats k1 = normal(9 * depth * width), k2 = normal(9 * width * width, 0.1), mix = normal(width * width, 0.2);
+  const Floats affine = normal(2 * width), last = normal(cells * width * width), none(cells * width);
+
+  const auto network = [&](const Floats& image) {
+    const Floats y1 = first.convolved(image, k1), y2 = second.convolved(activated(y1, affine, none), k2);
+    Floats features = activated(y2, affine, none);
+    for (int layer = 0; layer < 2; layer++) features = activated(point.convolved(features, mix), affine, features);
+    return std::vector<Floats>{y1, y2, features, dense.convolved(features, last)};
+  };
+
+  const Floats image = normal(cells * depth), changes = normal(cells * depth);
+  Floats expected, turned;
+  std::vector<int32_t> places;
+  for (Index cell = 0; cell < cells; cell++) {
+    Floats changed = image;
+    for (Index i = cell * depth; i < (cell + 1) * depth; i++) changed[i] += changes[i];
+    expected = joined({expected, network(changed)[3]});
+    places.push_back(cell);
+  }
+  for (Index tap = 8; tap >= 0; tap--) {
+    turned.insert(turned.end(), k2.begin() + tap * width * width, k2.begin() + (tap + 1) * width * width);
+  }
+
+  const std::vector<Floats> intact = network(image);
+  const Floats mixes = joined({mix, mix}), affines = joined({affine, affine, affine});
+  check("occlusion", expected, [&](const Threads& threads) {
+    Floats result(expected.size());
+    occlude(threads, {1, rows, columns, depth, width, width, width, cells, wraps, true, places.data(), changes.data(),
+                      intact[0].data(), intact[1].data(), intact[2].data(), intact[3].data(), k1.data(), affine.data(),
+                      turned.data(), mixes.data(), affines.data(), last.data(), result.data()});
+    return result;
+  });
+}
+
+}  // namespace
+
+int main() {
+  for (int turns = 0; turns < 3; turns++) {
+    check_product(1, 1, 1, turns == 1, turns == 2);
+    check_product(7, 33, 17, turns == 1, turns == 2);
+    check_product(1, 3001, 256, turns == 1, turns == 2);
+    check_product(261, 35, 515, turns == 1, turns == 2);
+  }
+  check_activation(1, 1, 1);
+  check_activation(37, 401, 35);
+  for (const bool wraps : {false, true}) {
+    check_convolution({1, 1, 1, 1, 1, 3, wraps});
+    check_convolution({5, 1, 9, 5, 18, 3, wraps});
+    check_convolution({2, 3, 1, 17, 3, 3, wraps});
+    check_convolution({19, 6, 5, 37, 35, 3, wraps});
+    check_occlusion(wraps ? 2 : 6, 5, wraps);
+  }
+  check_convolution({21, 7, 9, 50, 67, 1, false});
+  check_adam(300001);
+  check_filter(1, 1);
+  check_filter(7001, 37);
+  check_grid(1, 1);
+  check_grid(2000, 21);
+
+  std::printf("%d lanes: %d of %d checks failed\n", kLanes, failures, checks);
+  return failures != 0;
+}
