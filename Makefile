@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: train test notebooks lint benchmark
+.PHONY: train test test-xla test-builds notebooks lint benchmark
 
 train: $(VENV)/.base
 	$(BIN)/python -m emgjax.train --config=configs/timedepth.py $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+# The tests that reach a kernel, on the path of a machine without a compiler.
+XLA_TESTS := layers models signal stream contribution stored_runs devices
+test-xla: $(VENV)/.dev
+	EMGJAX_KERNELS=off $(BIN)/python -m pytest -n 2 --dist loadfile $(XLA_TESTS:%=tests/test_%.py)
+
+test-builds: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 -m builds tests/test_kernel_builds.py
 
 notebooks: $(VENV)/.dev
 	$(BIN)/python -m pytest -m notebook tests/test_notebooks.py
@@ -17,6 +25,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror emgjax/kernels/source/* tests/*.cc
 
 benchmark: $(VENV)/.benchmarks $(VENV)-libemg/.ready
 	LIBEMG_PYTHON=$(abspath $(VENV)-libemg/bin/python) $(BIN)/python -m benchmarks $(ARGS)

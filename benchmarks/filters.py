@@ -26,8 +26,11 @@ def ours(one_thread: bool) -> Work:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     from emgjax import Recording
     from emgjax.decoding.frontend import Frontend
+    from emgjax.signal.butterworth import butterworth
 
-    frontend, recording = Frontend(2048, 128, tuple(map(tuple, SECTIONS.tolist())), 24, 12), Recording(samples(), 2048)
+    sections = butterworth(2048, 20, 380, 20) + butterworth(2048, 48, 52, 2, stop=True)
+    frontend = Frontend(2048, 128, sections, window=24, hop=12)
+    recording = Recording(samples(), 2048)
     return Work(lambda: sum(map(len, frontend.filtered(recording))), repeats=25)
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from emgjax.analysis.contribution import pixel_contribution
     from emgjax.analysis.placement.checker import PlacementChecker
-    from emgjax.api import adapt, compare, evaluate, explain, fit, read, sweep
+    from emgjax.api import adapt, compare, evaluate, explain, fit, sweep
     from emgjax.config import load_config
     from emgjax.data.layout import Layout
-    from emgjax.data.loading import load_recordings
+    from emgjax.data.loading import load_recordings, read
     from emgjax.data.recording import Recording
     from emgjax.decoding.decoder import Decoder
     from emgjax.errors import InputError
@@ -46,7 +46,7 @@ _HOMES = {
     "fit": "api",
     "load_recordings": "data.loading",
     "pixel_contribution": "analysis.contribution",
-    "read": "api",
+    "read": "data.loading",
     "sweep": "api",
     "load_config": "config",
 }

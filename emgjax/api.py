@@ -11,12 +11,11 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from emgjax.analysis.contribution import explain_run
-from emgjax.config import default_config, load_config, preset_config, resolve
+from emgjax.config import load_config, preset_config, resolve
 from emgjax.config.fields import reading_config
 from emgjax.config.presets import PRESETS
 from emgjax.config.settings import DataSettings
 from emgjax.data.dataset import Dataset, assemble_dataset, require_recordings
-from emgjax.data.loading import read_file
 from emgjax.data.recording import Recording
 from emgjax.data.splits import selects
 from emgjax.decoding.decoder import Decoder
@@ -180,12 +179,6 @@ def sweep(
     rows = summarise(runs, folder)
     write_table(folder, "results", rows)
     return rows
-
-
-def read(path: PathLike, **data: Any) -> Recording:
-    """Reads a file of any supported format. Keywords are fields of a config's `data` section, such as `rate_hz`."""
-    config = resolve(default_config(), {f"data.{name}": value for name, value in data.items()})
-    return read_file(Path(path), DataSettings(**config.data))
 
 
 def default_workdir(name: str, config: ConfigDict) -> Path:

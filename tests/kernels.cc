@@ -28,8 +28,8 @@ Floats normal(Index count, float spread = 1) {
 }
 
 // `run` gives all of a kernel's results, one after another.
-void check(const char* name, const Floats& expected, const std::function<Floats(const Threads&)>& run,
-           double tolerance = 1e-4) {
+void check(const char* name, const Floats& expected,
+           const std::function<Floats(const Threads&)>& run, double tolerance = 1e-4) {
   const Floats shared = run(OwnThreads().up_to(4));
   const Floats alone = run({1, {}});
 
@@ -63,7 +63,8 @@ void check_product(Index rows, Index depth, Index columns, bool turn_left, bool 
   }
 
   const auto stored = [](const Floats& values, Index rows, Index columns, bool turned) {
-    return turned ? Matrix{values.data(), columns, rows, rows} : Matrix{values.data(), rows, columns, columns};
+    return turned ? Matrix{values.data(), columns, rows, rows}
+                  : Matrix{values.data(), rows, columns, columns};
   };
   for (const bool half : {false, true}) {
     const auto run = [&](const Threads& threads) {
@@ -102,25 +103,30 @@ Floats activated(const Floats& x, const Floats& affine, const Floats& skip) {
 
 void check_activation(Index batch, Index cells, Index planes) {
   const Index values = cells * planes, count = batch * values;
-  const Floats x = normal(count), affine = normal(2 * planes), skip = normal(count), slope = normal(count);
+  const Floats x = normal(count), affine = normal(2 * planes), skip = normal(count),
+               slope = normal(count);
   std::vector<uint32_t> words(divide_up(batch, 4) * values);
   std::generate(words.begin(), words.end(), std::mt19937(1));
 
   Floats result = activated(x, affine, skip), kept_slope = slope;
   for (Index i = 0; i < count; i++) {
     const Index example = i / values;
-    const bool is_kept = (words[example / 4 * values + i % values] >> 8 * (example % 4) & 255) >= 64;
+    const bool is_kept =
+        (words[example / 4 * values + i % values] >> 8 * (example % 4) & 255) >= 64;
     result[i] *= is_kept / 0.75;
     kept_slope[i] *= is_kept / 0.75;
   }
 
-  check("activation", joined({result, activation_slopes(x, affine, kept_slope)}), [&](const Threads& threads) {
-    Floats y(count), of_x(count), of_affine(2 * planes), of_skip(count);
-    const Activate op = {{planes, x.data(), affine.data(), skip.data()}, {words.data(), 8, 64}, batch, cells};
-    activate(threads, op, y.data());
-    activate_backward(threads, op, slope.data(), {of_x.data(), of_affine.data(), of_skip.data()});
-    return joined({y, of_x, of_affine, of_skip});
-  });
+  check("activation", joined({result, activation_slopes(x, affine, kept_slope)}),
+        [&](const Threads& threads) {
+          Floats y(count), of_x(count), of_affine(2 * planes), of_skip(count);
+          const Activate op = {
+              {planes, x.data(), affine.data(), skip.data()}, {words.data(), 8, 64}, batch, cells};
+          activate(threads, op, y.data());
+          activate_backward(threads, op, slope.data(),
+                            {of_x.data(), of_affine.data(), of_skip.data()});
+          return joined({y, of_x, of_affine, of_skip});
+        });
 }
 
 struct Geometry {
@@ -142,7 +148,8 @@ struct Geometry {
         const Index source = (cell / (rows * columns) * rows + row) * columns + column;
         for (Index plane = 0; plane < planes; plane++) {
           for (Index filter = 0; filter < filters; filter++) {
-            visit(source * planes + plane, (tap * planes + plane) * filters + filter, cell * filters + filter);
+            visit(source * planes + plane, (tap * planes + plane) * filters + filter,
+                  cell * filters + filter);
           }
         }
       }
@@ -151,7 +158,9 @@ struct Geometry {
 
   Floats convolved(const Floats& image, const Floats& kernel) const {
     Floats y(cells() * filters);
-    for_each_term([&](Index input, Index weight, Index output) { y[output] += image[input] * kernel[weight]; });
+    for_each_term([&](Index input, Index weight, Index output) {
+      y[output] += image[input] * kernel[weight];
+    });
     return y;
   }
 };
@@ -160,7 +169,8 @@ void check_convolution(const Geometry& g) {
   const Index inputs = g.cells() * g.planes, outputs = g.cells() * g.filters;
   const Floats x = normal(inputs), affine = normal(2 * g.planes), skip = normal(inputs);
   const Floats kernel = normal(g.size * g.size * g.planes * g.filters, 0.1);
-  const Floats of_y = normal(outputs), of_sums = normal(2 * g.filters, 0.1), of_activated = normal(inputs);
+  const Floats of_y = normal(outputs), of_sums = normal(2 * g.filters, 0.1),
+               of_activated = normal(inputs);
 
   const Floats image = activated(x, affine, skip), y = g.convolved(image, kernel);
   Floats sums(2 * g.filters), slope = of_y, of_image = of_activated, of_kernel(kernel.size());
@@ -174,8 +184,14 @@ void check_convolution(const Geometry& g) {
     of_kernel[weight] += slope[output] * image[input];
   });
 
-  const Convolution op = {
-      {g.planes, x.data(), affine.data(), skip.data()}, g.batch, g.rows, g.columns, g.filters, g.wraps, g.size, kernel.data()};
+  const Convolution op = {{g.planes, x.data(), affine.data(), skip.data()},
+                          g.batch,
+                          g.rows,
+                          g.columns,
+                          g.filters,
+                          g.wraps,
+                          g.size,
+                          kernel.data()};
   for (const bool wants_sums : {false, true}) {
     check("convolution", wants_sums ? sums : joined({y, image}), [&](const Threads& threads) {
       Floats own_y(outputs), own_sums(sums.size()), own_image(inputs);
@@ -185,14 +201,16 @@ void check_convolution(const Geometry& g) {
       return wants_sums ? own_sums : joined({own_y, own_image});
     });
   }
-  check("convolution backward", joined({activation_slopes(x, affine, of_image), of_kernel}), [&](const Threads& threads) {
-    Floats of_x(inputs), of_affine(affine.size()), of_skip(inputs), own(kernel.size());
-    with_convolver(op, [&](const auto& convolver) {
-      convolver.backward(threads, {y.data(), of_y.data(), of_sums.data(), of_activated.data()},
-                         {of_x.data(), of_affine.data(), of_skip.data()}, own.data());
-    });
-    return joined({of_x, of_affine, of_skip, own});
-  });
+  check("convolution backward", joined({activation_slopes(x, affine, of_image), of_kernel}),
+        [&](const Threads& threads) {
+          Floats of_x(inputs), of_affine(affine.size()), of_skip(inputs), own(kernel.size());
+          with_convolver(op, [&](const auto& convolver) {
+            convolver.backward(threads,
+                               {y.data(), of_y.data(), of_sums.data(), of_activated.data()},
+                               {of_x.data(), of_affine.data(), of_skip.data()}, own.data());
+          });
+          return joined({of_x, of_affine, of_skip, own});
+        });
 }
 
 // Adam's first step moves each weight by the rate, against its gradient.
@@ -230,7 +248,8 @@ void check_filter(Index length, Index channels) {
   check("filter", expected, [&](const Threads& threads) {
     std::vector<double> memory(4 * channels);
     Floats filtered(samples.size());
-    filter(threads, {sections, 2, 0.5, 3, length, channels, samples.data(), offset.data(), memory.data(), filtered.data()});
+    filter(threads, {sections, 2, 0.5, 3, length, channels, samples.data(), offset.data(),
+                     memory.data(), filtered.data()});
     return filtered;
   });
 }
@@ -258,13 +277,17 @@ void check_occlusion(Index rows, Index columns, bool wraps) {
   const Geometry second = {1, rows, columns, width, width, 3, wraps};
   const Geometry point = {1, rows, columns, width, width, 1, false};
   const Geometry dense = {1, 1, 1, cells * width, width, 1, false};
-  const Floats k1 = normal(9 * depth * width), k2 = normal(9 * width * width, 0.1), mix = normal(width * width, 0.2);
-  const Floats affine = normal(2 * width), last = normal(cells * width * width), none(cells * width);
+  const Floats k1 = normal(9 * depth * width), k2 = normal(9 * width * width, 0.1),
+               mix = normal(width * width, 0.2);
+  const Floats affine = normal(2 * width), last = normal(cells * width * width),
+               none(cells * width);
 
   const auto network = [&](const Floats& image) {
-    const Floats y1 = first.convolved(image, k1), y2 = second.convolved(activated(y1, affine, none), k2);
+    const Floats y1 = first.convolved(image, k1),
+                 y2 = second.convolved(activated(y1, affine, none), k2);
     Floats features = activated(y2, affine, none);
-    for (int layer = 0; layer < 2; layer++) features = activated(point.convolved(features, mix), affine, features);
+    for (int layer = 0; layer < 2; layer++)
+      features = activated(point.convolved(features, mix), affine, features);
     return std::vector<Floats>{y1, y2, features, dense.convolved(features, last)};
   };
 
@@ -278,16 +301,37 @@ void check_occlusion(Index rows, Index columns, bool wraps) {
     places.push_back(cell);
   }
   for (Index tap = 8; tap >= 0; tap--) {
-    turned.insert(turned.end(), k2.begin() + tap * width * width, k2.begin() + (tap + 1) * width * width);
+    turned.insert(turned.end(), k2.begin() + tap * width * width,
+                  k2.begin() + (tap + 1) * width * width);
   }
 
   const std::vector<Floats> intact = network(image);
   const Floats mixes = joined({mix, mix}), affines = joined({affine, affine, affine});
   check("occlusion", expected, [&](const Threads& threads) {
     Floats result(expected.size());
-    occlude(threads, {1, rows, columns, depth, width, width, width, cells, wraps, true, places.data(), changes.data(),
-                      intact[0].data(), intact[1].data(), intact[2].data(), intact[3].data(), k1.data(), affine.data(),
-                      turned.data(), mixes.data(), affines.data(), last.data(), result.data()});
+    occlude(threads, {1,
+                      rows,
+                      columns,
+                      depth,
+                      width,
+                      width,
+                      width,
+                      cells,
+                      wraps,
+                      true,
+                      places.data(),
+                      changes.data(),
+                      intact[0].data(),
+                      intact[1].data(),
+                      intact[2].data(),
+                      intact[3].data(),
+                      k1.data(),
+                      affine.data(),
+                      turned.data(),
+                      mixes.data(),
+                      affines.data(),
+                      last.data(),
+                      result.data()});
     return result;
   });
 }

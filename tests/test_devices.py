@@ -1,5 +1,3 @@
-import dataclasses
-
 import jax
 import numpy as np
 import pytest
@@ -30,12 +28,14 @@ def test_devices_and_processes_give_the_same_weights(tmp_path):
 
 
 @pytest.mark.parametrize(("platform", "precision"), [("cuda", "float32"), ("tpu", "bfloat16")])
-def test_the_step_lowers_for_accelerators(platform, precision):
+def test_the_step_lowers_for_accelerators(platform, precision, monkeypatch):
     trainee = toy_job(train__precision=precision, model__dropout=0.5).trainee
-    step = dataclasses.replace(trainee.step, backend=platform)
+    step = trainee.step
     stacks = jax.tree.map(
         lambda x: np.asarray(x)[None, None], (step.init(named_arrays(trainee.network, nnx.Param)), trainee.constants)
     )
     inputs = *stacks, *Feed([trainee.train], [0], trainee.schedule.rates[None], 32, 4).take(0, 4), np.array([[0, 4]])
+    monkeypatch.setattr(jax, "default_backend", lambda: platform)
     exported = jax.export.export(jax.jit(devices.parallel(step.many)), platforms=[platform])(*inputs)
     assert exported.platforms == (platform,) and "stablehlo.convolution" in exported.mlir_module()
+    assert "emgjax_kernel" not in exported.mlir_module()

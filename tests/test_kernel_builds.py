@@ -29,7 +29,7 @@ print(kernels.path_in_use(), product(np.ones((2, 3), "f"), np.ones((3, 2), "f"))
 """
 
 
-@pytest.mark.slow
+@pytest.mark.builds
 @pytest.mark.parametrize("name", BUILDS)
 def test_the_kernels_agree_with_plain_loops_in_every_build(name, tmp_path):
     (compiler, *flags), runner = BUILDS[name]

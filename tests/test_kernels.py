@@ -16,7 +16,8 @@ from emgjax.kernels.convolution import convolve
 from emgjax.kernels.grid import to_grid
 from emgjax.kernels.occlusion import Intact, Weights, local_occlusion
 from emgjax.kernels.product import product
-from emgjax.signal.filters import apply_filter, butterworth, init_filter
+from emgjax.signal.butterworth import butterworth
+from emgjax.signal.filters import apply_filter, init_filter
 
 few = settings(max_examples=12)
 sizes = st.sampled_from([1, 2, 3, 7, 16, 17, 24, 33, 64, 70])

@@ -38,6 +38,22 @@ def test_help_imports_nothing_slow():
     assert set(COMMANDS) <= set(output) and not {"jax", "numpy", "scipy", "ml_collections"} & set(output)
 
 
+def imported_by(code):
+    report = "; import sys; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", code + report], text=True).split())
+
+
+def test_reading_a_file_does_not_import_jax(tmp_path):
+    (tmp_path / "a.csv").write_text("1,5\n4,2\n3,7\n")
+    assert "jax" not in imported_by(f"import emgjax; emgjax.read('{tmp_path}/a.csv', rate_hz=100)")
+
+
+def test_training_imports_only_what_it_needs(tmp_path):
+    fit = f"emgjax.fit(toy_config(train__steps=2), '{tmp_path}', toy_recordings())"
+    modules = imported_by(f"import emgjax; from tests.toy import *; {fit}")
+    assert not {"scipy.signal", "scipy.stats", "scipy.optimize", "sklearn", "pandas"} & modules
+
+
 def test_the_public_names_exist_and_are_in_the_manual():
     manual = (ROOT / "docs/python.md").read_text()
     assert all(getattr(emgjax, name).__doc__ and f"`{name}" in manual for name in emgjax.__all__)

@@ -8,7 +8,8 @@ from scipy import signal
 from emgjax import InputError, Layout
 from emgjax.kernels.grid import to_grid
 from emgjax.signal.augment import Augmentation
-from emgjax.signal.filters import apply_filter, butterworth, init_filter
+from emgjax.signal.butterworth import butterworth
+from emgjax.signal.filters import apply_filter, init_filter
 from emgjax.signal.images import rescale_frames
 from emgjax.signal.windows import gather_windows, majority, window_ends
 
@@ -28,9 +29,18 @@ def noise(*shape):
     return np.random.default_rng(0).standard_normal(shape, np.float32)
 
 
-def test_orders_are_total_orders():
-    band = signal.butter(10, [20, 380], "bandpass", fs=2048, output="sos")
-    np.testing.assert_allclose(THESIS, [*band, *signal.butter(1, [48, 52], "bandstop", fs=2048, output="sos")])
+@given(
+    kind=st.sampled_from(["bandpass", "bandstop", "highpass", "lowpass"]),
+    each_edge=st.integers(1, 12),
+    low=st.floats(0.5, 200),
+    width=st.floats(1, 290),
+)
+@settings(max_examples=200)
+def test_designs_have_scipys_response_and_orders_are_total_orders(kind, each_edge, low, width):
+    edges = {"highpass": (low, 0), "lowpass": (0, low)}.get(kind, (low, low + width))
+    ours = butterworth(1000, *edges, 2 * each_edge, stop=kind == "bandstop")
+    theirs = signal.butter(each_edge, edges if all(edges) else low, kind, fs=1000, output="sos")
+    np.testing.assert_allclose(signal.sosfreqz(ours)[1], signal.sosfreqz(theirs)[1], atol=1e-7)
 
 
 @pytest.mark.parametrize(

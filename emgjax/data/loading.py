@@ -5,13 +5,15 @@ import functools
 import itertools
 import logging
 import math
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
 
+from emgjax.config import default_config, resolve
 from emgjax.config.settings import DataSettings
 from emgjax.data.adjustment import adjusted
 from emgjax.data.dataset import Dataset, assemble_dataset
@@ -79,6 +81,15 @@ def folder_entries(data: DataSettings) -> list[Entry]:
             names = listing(subjects, most=100) or "no subject names"
             raise InputError(f"{root} has no subject {item}. It has: {names}.")
     return [entry for entry in entries if selects(data.subjects, entry.tags.get("subject", ""))]
+
+
+def read(path: str | os.PathLike[str], **data: Any) -> Recording:
+    """Reads a file of any supported format.
+
+    Keywords are fields of a config's `data` section, such as `rate_hz`.
+    """
+    config = resolve(default_config(), {f"data.{name}": value for name, value in data.items()})
+    return read_file(Path(path), DataSettings(**config.data))
 
 
 def read_file(path: Path, data: DataSettings) -> Recording:

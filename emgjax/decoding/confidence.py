@@ -11,6 +11,8 @@ from emgjax.data.trials import Trial
 from emgjax.decoding.frontend import Frontend
 from emgjax.tasks import MultiLabel, Task
 
+_LEAST_SLOPE = 0.25
+
 
 @dataclasses.dataclass(frozen=True)
 class Calibration:
@@ -22,23 +24,39 @@ class Calibration:
     @classmethod
     def fit(cls, task: Task, scores: np.ndarray, targets: np.ndarray) -> Self:
         """On validation data. Platt's softened targets keep it finite when every decision is right."""
-        from scipy import optimize
-
         decisions = task.decide(scores)
-        odds, right = _log_odds(task, scores, decisions), (decisions == targets).reshape(len(scores), -1).all(1)
-        wanted = np.where(right, (right.sum() + 1) / (right.sum() + 2), 1 / ((~right).sum() + 2))
+        odds = _log_odds(task, scores, decisions).astype(float)
+        is_right = (decisions == targets).reshape(len(scores), -1).all(1)
+        right, wrong = is_right.sum(), (~is_right).sum()
+        wanted = np.where(is_right, (right + 1) / (right + 2), 1 / (wrong + 2))
 
-        def loss(line: np.ndarray) -> float:
-            logits = line[0] * odds.astype(float) + line[1]
-            return float(np.mean(np.logaddexp(0, logits) - wanted * logits))
-
+        ones = np.ones((len(odds), 1))
+        slope, intercept = _logistic_fit(np.column_stack([odds, ones]), wanted)
         # A validation set without mistakes says nothing of the slope, and must not flatten it.
-        return cls(*optimize.minimize(loss, [1, 0], bounds=[(0.25, None), (None, None)]).x.tolist())
+        if slope < _LEAST_SLOPE:
+            slope, [intercept] = _LEAST_SLOPE, _logistic_fit(ones, wanted, _LEAST_SLOPE * odds)
+        return cls(slope, intercept)
 
     def __call__(self, task: Task, scores: Any, decisions: Any) -> Any:
         """The chance (window,) that each decision is wholly right. Takes NumPy or JAX arrays."""
         logits = self.slope * _log_odds(task, scores, decisions) + self.intercept
         return 0.5 + 0.5 * scores.__array_namespace__().tanh(logits / 2)
+
+
+def _logistic_fit(inputs: np.ndarray, wanted: np.ndarray, offset: Any = 0) -> list[float]:
+    """Logistic regression by Newton's method, which spares a run the import of SciPy's."""
+
+    def loss(weights: np.ndarray) -> float:
+        logits = inputs @ weights + offset
+        return np.mean(np.logaddexp(0, logits) - wanted * logits)
+
+    weights = np.zeros(inputs.shape[1])
+    for _ in range(30):
+        chance = 0.5 + 0.5 * np.tanh((inputs @ weights + offset) / 2)
+        curvature = inputs.T * (chance * (1 - chance)) @ inputs
+        step = np.linalg.lstsq(curvature, inputs.T @ (chance - wanted))[0]
+        weights = min((weights - share * step for share in (1, 0.3, 0.03, 0)), key=loss)
+    return weights.tolist()
 
 
 def _log_odds(task: Task, scores: Any, decisions: Any) -> Any:

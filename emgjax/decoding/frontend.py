@@ -13,11 +13,13 @@ from emgjax.data.recording import Recording
 from emgjax.data.trials import Trial
 from emgjax.errors import InputError
 from emgjax.kernels import is_native
+from emgjax.signal.butterworth import Sections, butterworth, is_stable
 from emgjax.signal.features import FeatureSet
-from emgjax.signal.filters import Sections, apply_filter, butterworth, init_filter, is_stable
+from emgjax.signal.filters import apply_filter, init_filter
 
 log = logging.getLogger(__name__)
-_CHUNK_VALUES = 1 << 19  # Stays in the cache.
+_FILTERED_VALUES = 1 << 21  # At a time. Fewer would not repay starting threads.
+_MEASURED_VALUES = 1 << 23
 _ROWS = 128  # Feature rows a call, whatever the recording, so that one program serves all.
 _MEASURED_TRIALS = 48
 _LONGEST = 1 << 20
@@ -97,7 +99,7 @@ class Frontend:
         """The filtered middles (time, channel) of a spread of trials, for statistics."""
         chosen = [trials[i] for i in np.random.default_rng(0).permutation(len(trials))[:_MEASURED_TRIALS]]
         for trial in chosen:
-            most = max(16 * _CHUNK_VALUES // (self.channels * len(chosen)), self.span)
+            most = max(_MEASURED_VALUES // (self.channels * len(chosen)), self.span)
             start = max(trial.start, (trial.start + trial.stop - most) // 2)
             excerpt = Recording(trial.recording.read(start, min(start + most, trial.stop)), self.rate_hz)
             yield np.concatenate(list(self.filtered(excerpt)))
@@ -178,7 +180,7 @@ class Frontend:
     def filtered(self, recording: Recording) -> Iterator[np.ndarray]:
         """The filtered and masked samples (time, channel), a bounded number at a time."""
         # XLA compiles a program for each size of chunk, so they come in few sizes.
-        size = 1 << (min(max(len(recording), 512), max(_CHUNK_VALUES // self.channels, 512)) - 1).bit_length()
+        size = 1 << (min(max(len(recording), 512), max(_FILTERED_VALUES // self.channels, 512)) - 1).bit_length()
         state = None
         for start in range(0, len(recording), size):
             if not self.sections:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import jax
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from numpy.typing import ArrayLike
 
 from emgjax.data.interpretation.frames import frame_chunk
@@ -18,7 +19,18 @@ from emgjax.models.network import Arrays
 
 @functools.lru_cache(16)
 def compiled(step: StreamStep) -> Callable:
-    return jax.jit(step.__call__)
+    """The step with its state as one vector, and its scores, activity and intactness as another.
+
+    Each array that a call returns costs about as much time as a small network.
+    """
+    _, unpack = ravel_pytree(step.init())
+
+    def packed(arrays: Arrays, state: jax.Array, block: jax.Array) -> tuple[jax.Array, jax.Array]:
+        state, outputs = step(arrays, unpack(state), block)
+        kept = outputs.scores, outputs.activity, outputs.intact
+        return ravel_pytree(state)[0], ravel_pytree(kept)[0]
+
+    return jax.jit(packed)
 
 
 class Stream:
@@ -31,11 +43,13 @@ class Stream:
     def __init__(self, step: StreamStep, arrays: Arrays, expected: Expected, conclude: Callable[..., Prediction]):
         self._expected = expected
         self._step, self._run, self._conclude = step, compiled(step), conclude
-        self._arrays, self._state = jax.device_put((arrays, step.init()))
-        self._pending, self._hops = np.zeros((0, step.frontend.channels), np.float32), 0
-        jax.block_until_ready(
-            self._run(self._arrays, self._state, np.zeros((step.frontend.hop, step.frontend.channels), "f"))
-        )
+        self._arrays = jax.device_put(arrays)
+        self._state = ravel_pytree(step.init())[0]
+        self._pending = np.zeros((0, step.frontend.channels), np.float32)
+        self._hops = 0
+
+        silence = np.zeros((step.frontend.hop, step.frontend.channels), np.float32)
+        jax.block_until_ready(self._run(self._arrays, self._state, silence))
 
     def push(self, chunk: ArrayLike) -> Prediction:
         """Takes raw samples (time, channel), however few, and returns the windows that they complete."""
@@ -55,14 +69,14 @@ class Stream:
         samples = np.concatenate([self._pending, samples[:1].repeat(lead, 0), samples])
         count = len(samples) // hop
         ends = hop * np.arange(max(self._hops, step.warm_up) + 1, self._hops + count + 1) - step.lead - 1
-        scores = np.empty((count, len(step.task.score_names)), np.float32)
-        activity, intact = np.empty(count, np.float32), np.empty(count, bool)
+        rows = np.empty((count, len(step.task.score_names) + 2), np.float32)
         for i in range(count):
-            self._state, outputs = self._run(self._arrays, self._state, samples[i * hop : (i + 1) * hop])
-            scores[i], activity[i], intact[i] = outputs.scores, outputs.activity, outputs.intact
+            self._state, row = self._run(self._arrays, self._state, samples[i * hop : (i + 1) * hop])
+            rows[i] = np.asarray(row)
         self._pending, self._hops = samples[count * hop :].copy(), self._hops + count
-        ready = slice(count - len(ends), None)
-        return self._conclude(ends, scores[ready], activity[ready], intact[ready])
+
+        ready = rows[count - len(ends) :]
+        return self._conclude(ends, ready[:, :-2], ready[:, -2], ready[:, -1] > 0)
 
     def skip(self, samples: int) -> Prediction:
         """Says that so many samples were lost, which keeps the clock right."""

@@ -12,42 +12,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from emgjax.errors import InputError
 from emgjax.kernels import is_native
 from emgjax.kernels.iir import filter_arrays, filter_natively
+from emgjax.signal.butterworth import Sections
 
-Sections = tuple[tuple[float, ...], ...]
 BLOCK = 64
 
 # Accelerators would otherwise multiply in reduced precision, which a recursion does not survive.
 _product = functools.partial(jnp.matmul, precision="highest")
-
-
-def butterworth(rate_hz: float, low_hz: float, high_hz: float, order: int, stop: bool = False) -> Sections:
-    """Designs a band-pass, or a band-stop, as second-order sections.
-
-    `order` is the total order of a band, so each edge has half of it. An edge of 0 is left out.
-    """
-    from scipy import signal
-
-    for name, edge in (("filter.low_hz", low_hz), ("filter.high_hz", high_hz)):
-        if not 0 <= edge < rate_hz / 2:
-            limit = f"{rate_hz / 2:g} Hz, the Nyquist frequency of data at {rate_hz:g} Hz"
-            raise InputError(f"{name} is {edge:g}, but must be below {limit}. Lower it, or set it to 0 for no cut-off.")
-    if 0 < high_hz <= low_hz:
-        raise InputError(f"filter.low_hz ({low_hz:g}) must be below filter.high_hz ({high_hz:g}).")
-    if order < 2 or order % 2:
-        raise InputError(f"A filter's order counts both edges, so it must be even and positive, not {order}.")
-    edges = [edge for edge in (low_hz, high_hz) if edge]
-    if not edges:
-        return ()
-    if len(edges) == 2:
-        design = edges, "bandstop" if stop else "bandpass"
-        sections = signal.butter(order // 2, *design, fs=rate_hz, output="sos")
-    else:
-        kind = "highpass" if bool(low_hz) != stop else "lowpass"
-        sections = signal.butter(order // 2, edges[0], kind, fs=rate_hz, output="sos")
-    return tuple(map(tuple, sections.tolist()))
 
 
 class FilterState(NamedTuple):
@@ -143,10 +115,3 @@ def _state_space(sections: Sections) -> tuple[np.ndarray, np.ndarray, np.ndarray
         effects, power = np.linalg.qr(np.vstack([effects, effects @ power]), mode="r"), power @ power
     inverse = np.linalg.pinv(effects, rcond=1e-15)
     return effects @ a @ inverse, effects @ b, c @ inverse, d
-
-
-def is_stable(section: tuple[float, ...]) -> bool:
-    """Whether this is a second-order section, as SciPy writes one, whose output dies away."""
-    if len(section) != 6 or section[3] != 1 or not section[0]:
-        return False
-    return abs(section[5]) < 1 and abs(section[4]) < 1 + section[5]

@@ -29,7 +29,8 @@ inline void activate_rows(const Activation in, Index first, Index count, float* 
       const Index left = planes - plane, at = row * planes + plane;
       Vector values = load(in.x + at, left);
       if (in.affine) {
-        values = relu(values * load(in.affine + plane, left) + load(in.affine + planes + plane, left));
+        values =
+            relu(values * load(in.affine + plane, left) + load(in.affine + planes + plane, left));
       }
       if (in.skip) values += load(in.skip + at, left);
       store(to + plane, values, stride - plane);

@@ -62,7 +62,8 @@ class Convolver {
         add_block(ahead, op_.input.skip, first + count, planes_);
         add_block(ahead, results.activated, first + count, planes_);
         for (int position = 0; position < kPositions; position++) {
-          multiply(product(count, inputs.tiles, weights.tiles, outputs.tiles, position, planes_, filters_, ahead));
+          multiply(product(count, inputs.tiles, weights.tiles, outputs.tiles, position, planes_,
+                           filters_, ahead));
         }
         for (Index i = 0; i < count; i++) give_output(first + i, outputs, i, results.y, own_sums);
       });
@@ -92,9 +93,12 @@ class Convolver {
 
         Ahead ahead;
         add_block(ahead, slopes.of_activated, first, planes_);
-        for (const float* own_slope : {own.of_x, own.of_skip}) add_block(ahead, own_slope, first, planes_);
-        for (const float* next : {op_.input.x, op_.input.skip}) add_block(ahead, next, first + count, planes_);
-        for (const float* next : {slopes.y, slopes.of_y}) add_block(ahead, next, first + count, filters_);
+        for (const float* own_slope : {own.of_x, own.of_skip})
+          add_block(ahead, own_slope, first, planes_);
+        for (const float* next : {op_.input.x, op_.input.skip})
+          add_block(ahead, next, first + count, planes_);
+        for (const float* next : {slopes.y, slopes.of_y})
+          add_block(ahead, next, first + count, filters_);
 
         for (int position = 0; position < kPositions; position++) {
           multiply({
@@ -113,7 +117,8 @@ class Convolver {
           });
           // The inputs of this position have been used, so their slopes take their place.
           if (own.of_x) {
-            multiply(product(count, outputs.tiles, weights.tiles, inputs.tiles, position, filters_, planes_, ahead));
+            multiply(product(count, outputs.tiles, weights.tiles, inputs.tiles, position, filters_,
+                             planes_, ahead));
           }
         }
         for (Index i = 0; own.of_x && i < count; i++) {
@@ -123,7 +128,8 @@ class Convolver {
       });
 
       const Index size = planes_ * padded(filters_);
-      Tiling<Down, Along>::template transform_kernel<true>(of_weights, step, kernel_sums.of(part), size, size);
+      Tiling<Down, Along>::template transform_kernel<true>(of_weights, step, kernel_sums.of(part),
+                                                           size, size);
     });
 
     kernel_sums.add_up(threads, of_kernel);
@@ -145,6 +151,11 @@ class Convolver {
           columns(transposed ? self.planes_ : self.filters_),
           memory(kPositions * Tiles::position_step_for(rows, columns)),
           tiles{memory, padded(columns), Tiles::position_step_for(rows, columns)} {
+      if (!transposed && columns == padded(columns)) {
+        transform(self.op_.kernel, rows * columns);
+        return;
+      }
+
       const Scratch taps(kTaps * tiles.position_step);
       for (int tap = 0; tap < kTaps; tap++) {
         const float* own = self.op_.kernel + tap * rows * columns;
@@ -152,8 +163,12 @@ class Convolver {
         const auto pack = transposed ? pack_transposed<false> : pack_along_rows<false>;
         pack(matrix, taps + tap * tiles.position_step, tiles.stride);
       }
-      Tiling<Down, Along>::template transform_kernel<false>(taps, tiles.position_step, memory,
-                                                            tiles.position_step, rows * tiles.stride);
+      transform(taps, tiles.position_step);
+    }
+
+    void transform(const float* taps, Index tap_step) const {
+      Tiling<Down, Along>::template transform_kernel<false>(
+          taps, tap_step, memory, tiles.position_step, rows * tiles.stride);
     }
 
     Index rows, columns;
@@ -171,7 +186,9 @@ class Convolver {
           tiles{tile_memory, padded(planes), step} {}
 
     float* image(Index i) const { return kIsPointwise ? tiles.at(0, i * cells) : image_memory; }
-    void clear_edge() const { std::fill_n(image_memory + cells * tiles.stride, tiles.stride, 0.0f); }
+    void clear_edge() const {
+      std::fill_n(image_memory + cells * tiles.stride, tiles.stride, 0.0f);
+    }
 
     Index cells, step;
     Scratch image_memory, tile_memory;
@@ -188,7 +205,8 @@ class Convolver {
 
   // The block of an array (example, cell, plane) that begins with the example `first`.
   void add_block(Ahead& ahead, const float* array, Index first, Index planes) const {
-    ahead.add(array, first * cells_ * planes, std::min(block_, op_.batch - first) * cells_ * planes);
+    ahead.add(array, first * cells_ * planes,
+              std::min(block_, op_.batch - first) * cells_ * planes);
   }
 
   Product product(Index examples, const Tiles& from, const Tiles& weights, const Tiles& to,
@@ -213,7 +231,8 @@ class Convolver {
     float* image = inputs.image(i);
     activate_rows(op_.input, example * cells_, cells_, image, inputs.tiles.stride);
     if (activated) {
-      unpack({image, cells_, planes_, inputs.tiles.stride}, activated + example * cells_ * planes_, planes_);
+      unpack({image, cells_, planes_, inputs.tiles.stride}, activated + example * cells_ * planes_,
+             planes_);
     }
     if constexpr (!kIsPointwise) {
       inputs.clear_edge();
@@ -240,7 +259,8 @@ class Convolver {
   }
 
   // The whole slope of y includes what reaches it through the sums of y and of its square.
-  void take_output_slope(Index example, const ConvolutionSlopes slopes, const Buffers& outputs, Index i) const {
+  void take_output_slope(Index example, const ConvolutionSlopes slopes, const Buffers& outputs,
+                         Index i) const {
     const Index filters = filters_, cells = cells_, stride = outputs.tiles.stride;
     float* image = outputs.image(i);
     for (Index cell = 0; cell < cells; cell++) {

@@ -35,26 +35,32 @@ void multiply_block(const Dense& dense, Index row, Index column, Share depths, f
 
   const auto left_at = [&](Index k) {
     const Index depth = std::min(block_depth, depths.end - k);
-    return dense.left_is_transposed ? dense.left.block(k, row, depth, rows) : dense.left.block(row, k, rows, depth);
+    return dense.left_is_transposed ? dense.left.block(k, row, depth, rows)
+                                    : dense.left.block(row, k, rows, depth);
   };
   const auto right_at = [&](Index k, Index j) {
-    const Index depth = std::min(block_depth, depths.end - k), width = std::min(kTileColumns, columns - j);
+    const Index depth = std::min(block_depth, depths.end - k),
+                width = std::min(kTileColumns, columns - j);
     return dense.right_is_transposed ? dense.right.block(column + j, k, width, depth)
                                      : dense.right.block(k, column + j, depth, width);
   };
 
   for (Index k = depths.begin; k < depths.end; k += block_depth) {
     const Index depth = std::min(block_depth, depths.end - k);
-    (dense.left_is_transposed ? pack_down_columns<Half> : pack_along_rows<Half>)(left_at(k), left, left_stride);
+    (dense.left_is_transposed ? pack_down_columns<Half> : pack_along_rows<Half>)(left_at(k), left,
+                                                                                 left_stride);
 
     for (Index j = 0; j < columns; j += kTileColumns) {
       const Index width = std::min(kTileColumns, columns - j);
-      (dense.right_is_transposed ? pack_transposed<Half> : pack_down_columns<Half>)(right_at(k, j), right, kTileColumns);
+      (dense.right_is_transposed ? pack_transposed<Half>
+                                 : pack_down_columns<Half>)(right_at(k, j), right, kTileColumns);
 
       Ahead ahead;
       if (j + kTileColumns < columns) {
         ahead.add(right_at(k, j + kTileColumns));
-        if (k == depths.begin) ahead.add(Matrix{result, rows, columns, result_stride}.block(0, j + kTileColumns, rows, kTileColumns));
+        if (k == depths.begin)
+          ahead.add(Matrix{result, rows, columns, result_stride}.block(0, j + kTileColumns, rows,
+                                                                       kTileColumns));
       } else if (k + block_depth < depths.end) {
         ahead.add(right_at(k + block_depth, 0));
         ahead.add(left_at(k + block_depth));

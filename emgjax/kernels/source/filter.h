@@ -31,7 +31,11 @@ constexpr Index kFilterBlock = 64;
 inline void filter_block(const Filter& op, Index start, Index channel) {
   const Index count = std::min(kFilterBlock, op.length - start);
   const Index channels = op.channels, left = channels - channel;
-  const size_t bytes = sizeof(double) * std::min<Index>(left, kLanes);
+  // A copy of a size that the compiler knows is a few instructions, and any other is a call.
+  const auto copy = [left](void* to, const void* from) {
+    left >= kLanes ? std::memcpy(to, from, sizeof(Group))
+                   : std::memcpy(to, from, sizeof(double) * left);
+  };
   const Vector offset = load(op.offset + channel, left);
 
   // Two independent vectors hide the latency of the recursion.
@@ -46,46 +50,50 @@ inline void filter_block(const Filter& op, Index start, Index channel) {
     // The next block's memory arrives while this one is filtered.
     __builtin_prefetch(samples + (t + kFilterBlock) * channels, 0, 2);
     __builtin_prefetch(op.filtered + (start + t + kFilterBlock) * channels + channel, 1, 2);
-    block[t].whole = __builtin_convertvector(load(samples + t * channels, left), Group) - wide_offset;
+    block[t].whole =
+        __builtin_convertvector(load(samples + t * channels, left), Group) - wide_offset;
   }
 
   for (Index s = 0; s < op.section_count; s++) {
     const Section section = op.sections[s];
     double* memory = op.memory + 2 * s * channels + channel;
     newer.whole = older.whole = Group{};
-    std::memcpy(&newer, memory, bytes);
-    std::memcpy(&older, memory + channels, bytes);
+    copy(&newer, memory);
+    copy(&older, memory + channels);
 
     Doubles w1[2] = {newer.half[0], newer.half[1]}, w2[2] = {older.half[0], older.half[1]};
-    const auto run = [&](auto times_b2) {
+    const auto run = [&](auto output) {
       _Pragma("GCC unroll 2") for (Index t = 0; t < count; t++) {
         EMGJAX_UNROLL
         for (int h = 0; h < 2; h++) {
           const Doubles w = (block[t].half[h] - section.a2 * w2[h]) - section.a1 * w1[h];
-          block[t].half[h] = (w + times_b2(w2[h])) + section.b1 * w1[h];
+          block[t].half[h] = output(w, w1[h], w2[h]);
           w2[h] = w1[h];
           w1[h] = w;
         }
       }
     };
-    // A Butterworth section has b2 = 1, which leaves the multipliers a quarter less to do.
-    if (section.b2 == 1) {
-      run([](Doubles values) { return values; });
+    // A band-pass section has its zeros at 1 and -1, which spares half of the multiplications.
+    if (section.b1 == 0 && section.b2 == -1) {
+      run([](Doubles w, Doubles, Doubles before) { return w - before; });
     } else {
-      run([&](Doubles values) { return section.b2 * values; });
+      run([&](Doubles w, Doubles last, Doubles before) {
+        return (w + section.b2 * before) + section.b1 * last;
+      });
     }
 
     newer.half[0] = w1[0], newer.half[1] = w1[1];
     older.half[0] = w2[0], older.half[1] = w2[1];
-    std::memcpy(memory, &newer, bytes);
-    std::memcpy(memory + channels, &older, bytes);
+    copy(memory, &newer);
+    copy(memory + channels, &older);
   }
 
   float* filtered = op.filtered + start * channels + channel;
   const double gain = op.gain;
   const Group passed = op.steady_gain * wide_offset;
   for (Index t = 0; t < count; t++) {
-    store(filtered + t * channels, __builtin_convertvector(gain * block[t].whole + passed, Vector), left);
+    store(filtered + t * channels, __builtin_convertvector(gain * block[t].whole + passed, Vector),
+          left);
   }
 }
 
@@ -98,7 +106,8 @@ inline void filter(const Threads& threads, const Filter& op) {
   parallel_for(threads, parts, [&](Index part) {
     const Share share(part, parts, groups);
     for (Index start = 0; start < op.length; start += kFilterBlock) {
-      for (Index group = share.begin; group < share.end; group++) filter_block(op, start, group * kLanes);
+      for (Index group = share.begin; group < share.end; group++)
+        filter_block(op, start, group * kLanes);
     }
   });
 }

@@ -14,7 +14,8 @@ struct Grid {
 };
 
 inline void to_grid(const Threads& threads, const Grid& op) {
-  const Index parts = task_count(16.0 * op.batch * op.cells * op.depth, std::min<Index>(op.batch, 16));
+  const Index parts =
+      task_count(16.0 * op.batch * op.cells * op.depth, std::min<Index>(op.batch, 16));
   parallel_for(threads, parts, [&](Index part) {
     const Share share(part, parts, op.batch);
     const Index stride = padded(op.depth);

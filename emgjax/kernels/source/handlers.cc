@@ -1,4 +1,5 @@
-// The kernels as handlers of XLA's foreign function interface. This is the only file that knows XLA.
+// The kernels as handlers of XLA's foreign function interface. This is the only file that knows
+// XLA.
 //
 // Every handler takes arrays and a list of whole-number options, in the order in which the Python
 // module of its name passes them. An array without elements stands for one that is absent.
@@ -48,7 +49,10 @@ ActivationSlopes slopes_of(const Call& call) {
 Activate activate_of(const Call& call) {
   const int64_t* shape = call.in[0].shape;
   const Dropout dropout = {call.in[3], uint32_t(call.options[0]), uint32_t(call.options[1])};
-  return {.input = activation_of(call, shape[2]), .dropout = dropout, .batch = shape[0], .cells = shape[1]};
+  return {.input = activation_of(call, shape[2]),
+          .dropout = dropout,
+          .batch = shape[0],
+          .cells = shape[1]};
 }
 
 Convolution convolution_of(const Call& call) {
@@ -74,7 +78,8 @@ void run_activate_backward(const Call& call) {
 
 void run_convolve(const Call& call) {
   with_convolver(convolution_of(call), [&](const auto& convolver) {
-    convolver.forward(call.threads, {.y = call.out[0], .sums = call.out[1], .activated = call.out[2]});
+    convolver.forward(call.threads,
+                      {.y = call.out[0], .sums = call.out[1], .activated = call.out[2]});
   });
 }
 
@@ -169,8 +174,8 @@ void run_occlude(const Call& call) {
 
 // In the order of `KERNELS` in call.py.
 constexpr void (*kKernels[])(const Call&) = {
-    run_activate, run_activate_backward, run_convolve, run_convolve_backward, run_product,
-    run_adam,     run_filter,            run_to_grid,  run_occlude,
+    run_activate, run_activate_backward, run_convolve, run_convolve_backward, run_product, run_adam,
+    run_filter,   run_to_grid,           run_occlude,
 };
 
 ffi::Error dispatch(ffi::ThreadPool pool, ffi::RemainingArgs args, ffi::RemainingRets results,
@@ -179,7 +184,8 @@ ffi::Error dispatch(ffi::ThreadPool pool, ffi::RemainingArgs args, ffi::Remainin
     const auto schedule = [&pool](std::function<void()> task) { pool.Schedule(std::move(task)); };
     Call call = {{pool.num_threads(), schedule}, {}, {}, options.begin()};
     for (size_t i = 0; i < args.size(); i++) call.in.emplace_back(*args.get<ffi::AnyBuffer>(i));
-    for (size_t i = 0; i < results.size(); i++) call.out.emplace_back(**results.get<ffi::AnyBuffer>(i));
+    for (size_t i = 0; i < results.size(); i++)
+      call.out.emplace_back(**results.get<ffi::AnyBuffer>(i));
     kKernels[kernel](call);
   } catch (const std::bad_alloc&) {
     return ffi::Error(ffi::ErrorCode::kResourceExhausted, "emgjax's kernels ran out of memory.");

@@ -3,10 +3,6 @@
 
 #include "ahead.h"
 
-#if defined(__AVX512BF16__)
-#include <immintrin.h>
-#endif
-
 namespace emgjax {
 
 // In half precision, a float's place holds two bfloat16s that are neighbours in the sum.
@@ -94,7 +90,8 @@ void multiply_tile(const Product& product, Index first_row, Index first_column) 
 template <bool Half, int Rows = kTileRows, int Vectors = kTileVectors>
 EMGJAX_INLINE void multiply_fitting_tile(const Product& product, Index row, Index column) {
   if constexpr (Rows > 1) {
-    if (product.rows - row < Rows) return multiply_fitting_tile<Half, Rows - 1, Vectors>(product, row, column);
+    if (product.rows - row < Rows)
+      return multiply_fitting_tile<Half, Rows - 1, Vectors>(product, row, column);
   }
   if constexpr (Vectors > 1) {
     if (product.columns - column <= (Vectors - 1) * kLanes) {

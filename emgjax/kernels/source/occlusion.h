@@ -54,7 +54,8 @@ class Occluder {
     first_ = first;
     count_ = std::min(kBlock, op_.batch - first);
 
-    for (int i = 0; i < 9; i++) change_first(i / 3 - 1, i % 3 - 1, patch_ + i * kBlock * op_.planes);
+    for (int i = 0; i < 9; i++)
+      change_first(i / 3 - 1, i % 3 - 1, patch_ + i * kBlock * op_.planes);
     spread_through_second();
 
     float* result = op_.occluded + (electrode * op_.batch + first) * op_.units;
@@ -64,7 +65,8 @@ class Occluder {
       if (cell < 0) continue;
       float* change = spread_ + i * kBlock * op_.filters;
       change_features(cell, change);
-      times(change, op_.filters, op_.dense + cell * op_.filters * op_.units, op_.units, result, true);
+      times(change, op_.filters, op_.dense + cell * op_.filters * op_.units, op_.units, result,
+            true);
     }
   }
 
@@ -113,11 +115,13 @@ class Occluder {
     if (cell < 0) return void(std::fill_n(change, count_ * planes, 0.0f));
 
     const float* tap = op_.first_kernel + ((1 - down) * 3 + (1 - right)) * op_.depth * planes;
-    times(op_.changes + (electrode_ * op_.batch + first_) * op_.depth, op_.depth, tap, planes, change);
+    times(op_.changes + (electrode_ * op_.batch + first_) * op_.depth, op_.depth, tap, planes,
+          change);
 
     const float* before = op_.first + (cell * op_.batch + first_) * planes;
     for_each_vector(planes, op_.first_affine, [=](Index at, auto activate) {
-      store(change + at, activate(load(before + at) + load(change + at)) - activate(load(before + at)));
+      store(change + at,
+            activate(load(before + at) + load(change + at)) - activate(load(before + at)));
     });
   }
 
@@ -131,7 +135,10 @@ class Occluder {
 
     for (Index at = 0; at < count_ * planes; at += kLanes) {
       transform_tile<Long::kOutput, Long::kOutput, true>(
-          [=](int i) { return i / 4 < 3 && i % 4 < 3 ? load(patch + (i / 4 * 3 + i % 4) * kBlock * planes + at) : Vector{}; },
+          [=](int i) {
+            return i / 4 < 3 && i % 4 < 3 ? load(patch + (i / 4 * 3 + i % 4) * kBlock * planes + at)
+                                          : Vector{};
+          },
           [=](int i, Vector values) { store(inputs.at(i) + at, values); });
     }
     for (int position = 0; position < 36; position++) {
@@ -141,7 +148,8 @@ class Occluder {
       transform_tile<Long::kInput, Long::kInput, true>(
           [=](int i) { return load(outputs.at(i) + at); },
           [=](int i, Vector values) {
-            if (i / 6 < 5 && i % 6 < 5) store(spread + (i / 6 * 5 + i % 6) * kBlock * filters + at, values);
+            if (i / 6 < 5 && i % 6 < 5)
+              store(spread + (i / 6 * 5 + i % 6) * kBlock * filters + at, values);
           });
     }
   }
@@ -159,10 +167,11 @@ class Occluder {
     float* mixed = mixed_;
     for (int layer = 0; layer < 2; layer++) {
       times(rows, filters, op_.pointwise + layer * filters * filters, filters, mixed);
-      for_each_vector(filters, op_.affines + 2 * (layer + 1) * filters, [=](Index at, auto activate) {
-        const Vector values = activate(load(mixed + at)) + (skips ? load(rows + at) : Vector{});
-        store(rows + at, layer == 1 ? values - load(features + at) : values);
-      });
+      for_each_vector(
+          filters, op_.affines + 2 * (layer + 1) * filters, [=](Index at, auto activate) {
+            const Vector values = activate(load(mixed + at)) + (skips ? load(rows + at) : Vector{});
+            store(rows + at, layer == 1 ? values - load(features + at) : values);
+          });
     }
   }
 
@@ -180,7 +189,8 @@ inline void occlude(const Threads& threads, const Occlusion& op) {
 
   parallel_for(threads, op.electrodes, [&](Index electrode) {
     Occluder occluder(op, {memory, op.filters, step});
-    for (Index first = 0; first < op.batch; first += Occluder::kBlock) occluder.occlude(electrode, first);
+    for (Index first = 0; first < op.batch; first += Occluder::kBlock)
+      occluder.occlude(electrode, first);
   });
 }
 

@@ -14,7 +14,8 @@ template <bool Half>
 EMGJAX_INLINE Vector along_row(const Matrix& matrix, Index row, Index column) {
   const Vector first = matrix.vector_at(row, column);
 #if defined(__AVX512BF16__)
-  if constexpr (Half) return (Vector)_mm512_cvtne2ps_pbh(matrix.vector_at(row, column + kLanes), first);
+  if constexpr (Half)
+    return (Vector)_mm512_cvtne2ps_pbh(matrix.vector_at(row, column + kLanes), first);
 #endif
   return first;
 }
@@ -61,7 +62,8 @@ void pack_transposed(const Matrix from, float* to, Index stride) {
     for (Index k = 0; k < depth; k += kLanes) {
       Vector square[kLanes];
       EMGJAX_UNROLL
-      for (int i = 0; i < kLanes; i++) square[i] = along_row<Half>(from, row + i, k * kPacked<Half>);
+      for (int i = 0; i < kLanes; i++)
+        square[i] = along_row<Half>(from, row + i, k * kPacked<Half>);
       transpose(square);
       EMGJAX_UNROLL
       for (int i = 0; i < kLanes; i++) {

@@ -98,7 +98,8 @@ inline void parallel_for(const Threads& threads, Index count,
 
   // The last task is usually about to end, and falling asleep takes longer than that.
   const auto patience = std::chrono::steady_clock::now() + std::chrono::microseconds(500);
-  while (progress->ended < count && std::chrono::steady_clock::now() < patience) std::this_thread::yield();
+  while (progress->ended < count && std::chrono::steady_clock::now() < patience)
+    std::this_thread::yield();
 
   std::unique_lock lock(progress->mutex);
   progress->all_ended.wait(lock, [&] { return progress->ended == count; });
@@ -165,7 +166,9 @@ class PartialSums {
 
   Index stride() const { return padded(columns_); }
   float* of(Index part) const { return sums_ + part * rows_ * stride(); }
-  float* cleared(Index part) const { return std::fill_n(of(part), rows_ * stride(), 0.0f), of(part); }
+  float* cleared(Index part) const {
+    return std::fill_n(of(part), rows_ * stride(), 0.0f), of(part);
+  }
 
   void add_up(const Threads& threads, float* total) const {
     const Index tasks = task_count(10.0 * parts_ * rows_ * columns_, rows_);
@@ -174,7 +177,8 @@ class PartialSums {
       for (Index row = share.begin; row < share.end; row++) {
         for (Index column = 0; column < columns_; column += kLanes) {
           Vector sum{};
-          for (Index part = 0; part < parts_; part++) sum += load(of(part) + row * stride() + column);
+          for (Index part = 0; part < parts_; part++)
+            sum += load(of(part) + row * stride() + column);
           store(total + row * columns_ + column, sum, columns_ - column);
         }
       }

@@ -7,6 +7,10 @@
 #include <cstring>
 #include <utility>
 
+#if defined(__AVX512F__)
+#include <immintrin.h>
+#endif
+
 #define EMGJAX_INLINE inline __attribute__((always_inline))
 #define EMGJAX_UNROLL _Pragma("GCC unroll 16")
 
@@ -38,21 +42,24 @@ EMGJAX_INLINE void store(float* to, Vector values) { *reinterpret_cast<Unaligned
 // At most `count` values, and then zeros.
 EMGJAX_INLINE Vector load(const float* from, Index count) {
   if (__builtin_expect(count >= kLanes, 1)) return load(from);
-  float lanes[kLanes] = {};
-  for (int lane = 0; lane < kLanes; lane++) {
-    if (lane < count) lanes[lane] = from[lane];
-  }
-  return load(lanes);
+#if defined(__AVX512F__)
+  return _mm512_maskz_loadu_ps((1 << std::max<Index>(count, 0)) - 1, from);
+#else
+  Vector values{};
+  if (count > 0) std::memcpy(&values, from, sizeof(float) * count);
+  return values;
+#endif
 }
 
 // At most `count` values.
 EMGJAX_INLINE void store(float* to, Vector values, Index count) {
   if (__builtin_expect(count >= kLanes, 1)) return store(to, values);
-  float lanes[kLanes];
-  store(lanes, values);
-  for (int lane = 0; lane < kLanes; lane++) {
-    if (lane < count) to[lane] = lanes[lane];
-  }
+#if defined(__AVX512F__)
+  _mm512_mask_storeu_ps(to, (1 << std::max<Index>(count, 0)) - 1, values);
+#else
+  const Vector copy = values;  // Taking the address of `values` would keep it out of a register.
+  if (count > 0) std::memcpy(to, &copy, sizeof(float) * count);
+#endif
 }
 
 EMGJAX_INLINE Vector broadcast(float value) { return value - Vector{}; }

@@ -15,19 +15,19 @@ constexpr float kNear = 0.70710678f, kFar = 1.41421356f;
 struct Long {
   static constexpr int kOutputs = 4, kSpan = 6, kTaps = 3, kHalo = 1;
   static constexpr float kInput[kSpan][kSpan] = {
-      {1, 0, -2.5f, 0, 1, 0},            //
-      {0, -kFar, -2, kNear, 1, 0},       //
-      {0, kFar, -2, -kNear, 1, 0},       //
-      {0, -kNear, -0.5f, kFar, 1, 0},    //
-      {0, kNear, -0.5f, -kFar, 1, 0},    //
+      {1, 0, -2.5f, 0, 1, 0},          //
+      {0, -kFar, -2, kNear, 1, 0},     //
+      {0, kFar, -2, -kNear, 1, 0},     //
+      {0, -kNear, -0.5f, kFar, 1, 0},  //
+      {0, kNear, -0.5f, -kFar, 1, 0},  //
       {0, 1, 0, -2.5f, 0, 1},
   };
   static constexpr float kKernel[kSpan][kTaps] = {
-      {1, 0, 0},                                 //
-      {-2 / 3.f, -2 * kNear / 3, -1 / 3.f},      //
-      {-2 / 3.f, 2 * kNear / 3, -1 / 3.f},       //
-      {1 / 6.f, kFar / 6, 1 / 3.f},              //
-      {1 / 6.f, -kFar / 6, 1 / 3.f},             //
+      {1, 0, 0},                             //
+      {-2 / 3.f, -2 * kNear / 3, -1 / 3.f},  //
+      {-2 / 3.f, 2 * kNear / 3, -1 / 3.f},   //
+      {1 / 6.f, kFar / 6, 1 / 3.f},          //
+      {1 / 6.f, -kFar / 6, 1 / 3.f},         //
       {0, 0, 1},
   };
   static constexpr float kOutput[kOutputs][kSpan] = {
@@ -133,19 +133,23 @@ class Tiling {
 
   // The transpose of `from_input`. Tiles overlap, so it adds to the image.
   void add_to_input(const Tiles& from, Index first, float* image) const {
-    for_each_vector<true>(from, first, [=](const Index* cell, Index plane, float* tile, Index step) {
-      transform_tile<Down::kInput, Along::kInput, true>(
-          [=](int i) { return load(tile + i * step); },
-          [=](int i, Vector values) { store(image + cell[i] + plane, load(image + cell[i] + plane) + values); });
-    });
+    for_each_vector<true>(
+        from, first, [=](const Index* cell, Index plane, float* tile, Index step) {
+          transform_tile<Down::kInput, Along::kInput, true>(
+              [=](int i) { return load(tile + i * step); },
+              [=](int i, Vector values) {
+                store(image + cell[i] + plane, load(image + cell[i] + plane) + values);
+              });
+        });
   }
 
   void to_output(const Tiles& from, Index first, float* image) const {
-    for_each_vector<false>(from, first, [=](const Index* cell, Index plane, float* tile, Index step) {
-      transform_tile<Down::kOutput, Along::kOutput, false>(
-          [=](int i) { return load(tile + i * step); },
-          [=](int i, Vector values) { store(image + cell[i] + plane, values); });
-    });
+    for_each_vector<false>(
+        from, first, [=](const Index* cell, Index plane, float* tile, Index step) {
+          transform_tile<Down::kOutput, Along::kOutput, false>(
+              [=](int i) { return load(tile + i * step); },
+              [=](int i, Vector values) { store(image + cell[i] + plane, values); });
+        });
   }
 
   // The transpose of `to_output`.
@@ -159,7 +163,8 @@ class Tiling {
 
   // From a kernel (tap, row, column) to (position, row, column), both padded, or else back.
   template <bool Back>
-  static void transform_kernel(const float* from, Index from_step, float* to, Index to_step, Index size) {
+  static void transform_kernel(const float* from, Index from_step, float* to, Index to_step,
+                               Index size) {
     for (Index at = 0; at < size; at += kLanes) {
       transform_tile<Down::kKernel, Along::kKernel, Back>(
           [=](int i) { return load(from + i * from_step + at); },
