@@ -76,12 +76,28 @@ def direct(x: jax.Array, kernel: jax.Array, wraps: bool, precision: str) -> jax.
     return y.astype(jnp.float32)
 
 
+def patches(x: jax.Array, kernel: jax.Array, wraps: bool, precision: str) -> jax.Array:
+    """A 3x3 convolution as one product of each cell's nine neighbours."""
+    batch, rows, columns, _ = x.shape
+    padded = pad(x, wraps)
+    shifted = [padded[:, i : i + rows, j : j + columns] for i in range(3) for j in range(3)]
+
+    table = jnp.concatenate(shifted, axis=-1).reshape(batch * rows * columns, -1)
+    y = plain_product(table, kernel.reshape(table.shape[1], -1), precision)
+    return y.reshape(batch, rows, columns, -1)
+
+
 def _plain(x: jax.Array, kernel: jax.Array, wraps: bool, precision: str) -> jax.Array:
+    batch, *_, planes = x.shape
     if len(kernel) == 1:
-        return plain_product(x.reshape(-1, x.shape[-1]), kernel[0, 0], precision).reshape(*x.shape[:-1], -1)
-    # On a CPU, Winograd's method pays once there are a few examples and planes to transform.
-    is_worth_it = jax.default_backend() == "cpu" and min(len(x), x.shape[-1]) >= 8
-    return (winograd if is_worth_it else direct)(x, kernel, wraps, precision)
+        y = plain_product(x.reshape(-1, planes), kernel[0, 0], precision)
+        return y.reshape(*x.shape[:-1], -1)
+
+    # A live decision is a plain product everywhere, which every exporter can convert.
+    if batch > 1 and jax.default_backend() != "cpu":
+        return direct(x, kernel, wraps, precision)
+    # Winograd's method pays once there are a few examples and planes to transform.
+    return (winograd if min(batch, planes) >= 8 else patches)(x, kernel, wraps, precision)
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(2, 3))
