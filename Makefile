@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: train test test-xla test-builds notebooks lint benchmark
+.PHONY: train test test-xla test-builds scripts notebooks docs lint benchmark
 
 train: $(VENV)/.base
 	$(BIN)/python -m emgjax.train --config=configs/timedepth.py $(ARGS)
@@ -17,6 +17,14 @@ test-xla: $(VENV)/.dev
 
 test-builds: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 -m builds tests/test_kernel_builds.py
+
+scripts: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 -m scripts tests/test_released.py
+
+docs: $(VENV)/.base
+	sed '/^| Field/,$$d' docs/configuration.md > docs/.configuration.md
+	$(BIN)/python -m emgjax.config.manual >> docs/.configuration.md
+	mv docs/.configuration.md docs/configuration.md
 
 notebooks: $(VENV)/.dev
 	$(BIN)/python -m pytest -m notebook tests/test_notebooks.py

@@ -11,7 +11,12 @@ NAMES = (
 )
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(NAMES)} (default: all)")
+parser.add_argument(
+    "names",
+    nargs="*",
+    metavar="NAME",
+    help=f"some of: {', '.join(NAMES)} (default: all)",
+)
 args = parser.parse_args()
 if unknown := set(args.names) - set(NAMES):
     parser.error(f"unknown benchmark: {', '.join(unknown)}")

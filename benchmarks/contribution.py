@@ -11,7 +11,8 @@ from benchmarks.training import time_depth_decoder
 def ours(windows: int = 256) -> Work:
     from emgjax import pixel_contribution
 
-    decoder, samples = time_depth_decoder(), np.random.default_rng(0).standard_normal((12 * windows + 12, 128))
+    decoder = time_depth_decoder()
+    samples = np.random.default_rng(0).standard_normal((12 * windows + 12, 128))
     return Work(lambda: pixel_contribution(decoder, samples), units=windows, repeats=3)
 
 

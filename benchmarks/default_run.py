@@ -40,7 +40,13 @@ def rows() -> Iterator[Row]:
         tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(released, filter="data")  # noqa: SIM115
         ours, peer = contest(
             Contender("default_run:training_process", (str(ROOT), "--config=timedepth")),
-            Contender("default_run:training_process", (released, "--config=timedepth"), "the first release"),
+            Contender(
+                "default_run:training_process",
+                (released, "--config=timedepth"),
+                "the first release",
+            ),
         )
-    note = " against ".join(f"{each.median():.0f} s, {each.median('score'):.3f}" for each in (ours, peer))
+    note = " against ".join(
+        f"{each.median():.0f} s, {each.median('score'):.3f}" for each in (ours, peer)
+    )
     yield Row("the default run, whole process", ours, peer, f"{note} exact match (simulated)")

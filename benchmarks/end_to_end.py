@@ -1,4 +1,4 @@
-"""From the flexemg files to a test score, as whole processes. Set EMGJAX_DATA to the folder that holds flexemg."""
+"""From the flexemg files, under EMGJAX_DATA, to a test score, as whole processes."""
 
 import os
 import subprocess
@@ -31,5 +31,7 @@ def rows() -> Iterator[Row]:
         Contender("default_run:training_process", arguments),
         Contender("end_to_end:libemg_process", (str(data),), "LibEMG and an MLP"),
     )
-    note = " against ".join(f"{each.median():.1f} s, accuracy {each.median('score'):.4f}" for each in (result, peer))
+    note = " against ".join(
+        f"{each.median():.1f} s, accuracy {each.median('score'):.4f}" for each in (result, peer)
+    )
     yield Row("`best:flexemg`, files to test score", result, peer, note)

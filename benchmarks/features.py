@@ -9,7 +9,9 @@ from benchmarks import libemg_peer
 from benchmarks.timing import Contender, Row, Work, contest, once
 
 # Where the definitions agree.
-SAME = {name: name.upper() for name in ("mav", "zc", "ssc", "wl", "wamp", "rms", "var", "dasdv", "ar")}
+SAME = {
+    name: name.upper() for name in ("mav", "zc", "ssc", "wl", "wamp", "rms", "var", "dasdv", "ar")
+}
 SAME |= {"iemg": "IAV", "kurtosis": "KURT", "skewness": "SKEW"}
 SETS = {
     "MAV, ZC, SSC, WL": (("mav", "zc", "ssc", "wl"), ["MAV", "ZC", "SSC", "WL"]),
@@ -24,7 +26,8 @@ SETS = {
 def ours(names: tuple[str, ...], hop: int = 100, repeats: int = 15) -> Work:
     from emgjax.signal.features import FeatureSet
 
-    extract, samples = FeatureSet(names, 256, hop, 2000), libemg_peer.signal()
+    extract = FeatureSet(names, 256, hop, 2000)
+    samples = libemg_peer.signal()
     return Work(lambda: np.asarray(extract(samples, np.ones(16, np.float32))), repeats=repeats)
 
 
@@ -38,7 +41,9 @@ def disagreement() -> dict[str, float]:
         theirs = dict(np.load(f"{folder}/f.npz"))
     differences = {}
     for name, other in SAME.items():
-        rows = np.asarray(FeatureSet((name,), 256, 100, 2000)(libemg_peer.signal(2), np.ones(16, np.float32)))
+        rows = np.asarray(
+            FeatureSet((name,), 256, 100, 2000)(libemg_peer.signal(2), np.ones(16, np.float32))
+        )
         by_channel = rows.reshape(len(rows), -1, 16).swapaxes(1, 2).reshape(rows.shape)
         differences[name] = float(abs(by_channel - theirs[other]).max() / abs(theirs[other]).max())
     return differences

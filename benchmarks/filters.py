@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -20,16 +21,21 @@ def samples() -> np.ndarray:
     return np.random.default_rng(0).standard_normal((30 * 2048, 128), np.float32)
 
 
+def thesis_frontend() -> Any:
+    from emgjax.decoding.frontend import Frontend
+    from emgjax.signal import butterworth
+
+    sections = butterworth(2048, 20, 380, order=20) + butterworth(2048, 48, 52, order=2, stop=True)
+    return Frontend(2048, 128, sections, window=24, hop=12, reference=(1.0,) * 128)
+
+
 def ours(one_thread: bool) -> Work:
     """As training does it: from a NumPy array to NumPy arrays, with the check for NaNs."""
     if one_thread:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     from emgjax import Recording
-    from emgjax.decoding.frontend import Frontend
-    from emgjax.signal.butterworth import butterworth
 
-    sections = butterworth(2048, 20, 380, 20) + butterworth(2048, 48, 52, 2, stop=True)
-    frontend = Frontend(2048, 128, sections, window=24, hop=12)
+    frontend = thesis_frontend()
     recording = Recording(samples(), 2048)
     return Work(lambda: sum(map(len, frontend.filtered(recording))), repeats=25)
 
@@ -44,7 +50,13 @@ def rows() -> Iterator[Row]:
     every, one, *theirs = contest(
         Contender("filters:ours", (False,)),
         Contender("filters:ours", (True,), optional=True),  # Only Linux can pin a process.
-        *(Contender("filters:scipy", (kind,), f"`sosfilt`, {kind}") for kind in ("float32", "float64")),
+        *(
+            Contender("filters:scipy", (kind,), f"`sosfilt`, {kind}")
+            for kind in ("float32", "float64")
+        ),
     )
-    for work, result in {"the thesis' filters, 128 channels": every, "the same on one thread": one}.items():
+    for work, result in {
+        "the thesis' filters, 128 channels": every,
+        "the same on one thread": one,
+    }.items():
         yield Row(work, result, fastest(*theirs), f"{1000 * result.median():.1f} ms")

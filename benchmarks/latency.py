@@ -16,7 +16,10 @@ def percentiles(push: Callable[[np.ndarray], Any]) -> Work:
 
     def run() -> dict[str, float]:
         times = [clock(partial(push, chunk)) for chunk in chunks][50:]
-        return {"median": float(np.median(times)), "99th percentile": float(np.quantile(times, 0.99))}
+        return {
+            "median": float(np.median(times)),
+            "99th percentile": float(np.quantile(times, 0.99)),
+        }
 
     return Work(run)
 

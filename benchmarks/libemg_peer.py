@@ -1,4 +1,4 @@
-"""LibEMG's side. It needs NumPy 1, so it runs in an environment of its own and imports no emgjax."""
+"""LibEMG's side. It needs NumPy 1, so it has an environment of its own, without emgjax."""
 
 import os
 from pathlib import Path
@@ -48,22 +48,35 @@ def flexemg(folder: str) -> float:
     from sklearn.preprocessing import StandardScaler
 
     sections = np.vstack(
-        [butter(10, (20, 380), "pass", fs=1000, output="sos"), butter(1, (58, 62), "stop", fs=1000, output="sos")]
+        [
+            butter(10, (20, 380), "pass", fs=1000, output="sos"),
+            butter(1, (58, 62), "stop", fs=1000, output="sos"),
+        ]
     )
 
     def table(paths: list[Path]) -> tuple[np.ndarray, np.ndarray]:
         windows, labels = [], []
         for file in (io.loadmat(path, simplify_cells=True) for path in paths):
             samples = sosfilt(
-                sections, (file["raw"][:, :64] - file["raw"][0, :64].astype(float)) * file["p"]["lsbmV"], axis=0
+                sections,
+                (file["raw"][:, :64] - file["raw"][0, :64].astype(float)) * file["p"]["lsbmV"],
+                axis=0,
             )
             for block, label in enumerate([0, *file["p"]["sequence"]]):
-                windows.append(get_windows(samples[5000 * block + 1000 : 5000 * block + 4000], 250, 50))
+                windows.append(
+                    get_windows(samples[5000 * block + 1000 : 5000 * block + 4000], 250, 50)
+                )
                 labels += [label] * len(windows[-1])
         return FeatureExtractor().extract_features(
-            ["MAV", "ZC", "SSC", "WL"], np.concatenate(windows), array=True
+            ["MAV", "ZC", "SSC", "WL"],
+            np.concatenate(windows),
+            array=True,
         ), np.array(labels)
 
-    train, test = (sorted(Path(folder).rglob(f"003-Session1{part}/*.mat")) for part in ("Train", "Test"))
-    model = make_pipeline(StandardScaler(), MLPClassifier((256, 256), random_state=0)).fit(*table(train[:8]))
+    train, test = (
+        sorted(Path(folder).rglob(f"003-Session1{part}/*.mat")) for part in ("Train", "Test")
+    )
+    model = make_pipeline(StandardScaler(), MLPClassifier((256, 256), random_state=0)).fit(
+        *table(train[:8])
+    )
     return model.score(*table(test))

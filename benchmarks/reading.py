@@ -15,7 +15,8 @@ def write(path: Path, form: str) -> None:
     import pandas as pd
 
     samples = np.random.default_rng(0).normal(0, 50, (ROWS, 16))
-    frame = pd.DataFrame(samples.round(4) if form == "decimals" else samples.astype(int)).add_prefix("emg")
+    rounded = samples.round(4) if form == "decimals" else samples.astype(int)
+    frame = pd.DataFrame(rounded).add_prefix("emg")
     frame.insert(0, "time", np.arange(ROWS) / 2000)
     frame["label"] = np.array(["rest", "fist", "rest", "open"])[np.arange(ROWS) // 6000 % 4]
     frame.to_csv(path, index=False)

@@ -68,7 +68,8 @@ class Row(NamedTuple):
     measure: str = "seconds"
 
     HEADER = (
-        "| Work | Peer | Times faster | Range | Compile s, ours / peer | Peak MB, ours / peer | Note |\n"
+        "| Work | Peer | Times faster | Range | Compile s, ours / peer | Peak MB, "
+        "ours / peer | Note |\n"
         "|---|---|---|---|---|---|---|"
     )
 
@@ -89,7 +90,7 @@ class Row(NamedTuple):
 
 
 def contest(*contenders: Contender) -> list[Result]:
-    """Warms each contender up, and then gives each one turn a round. Those that failed to start take for ever."""
+    """After a warm-up, each has one turn a round. Those that failed to start take for ever."""
     with contextlib.ExitStack() as stack:
         workers = [stack.enter_context(_Worker(each)) for each in contenders]
         warm_ups = [worker.warm_up() for worker in workers]
@@ -123,14 +124,16 @@ def torch_python() -> str:
 
 
 def serve(target: str, arguments: tuple[Any, ...]) -> None:
-    """Runs in the contender's process. Each line of input asks for a turn of at most so many runs."""
+    """In the contender's process, each line of input asks for a turn of at most so many runs."""
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # Libraries print.
     module, function = target.split(":")
     work = None
 
     for line in sys.stdin:
-        work = work or getattr(importlib.import_module(f"benchmarks.{module}"), function)(*arguments)
+        work = work or getattr(importlib.import_module(f"benchmarks.{module}"), function)(
+            *arguments
+        )
         times = []
         for _ in range(min(int(line), work.repeats)):
             start = time.perf_counter()
@@ -143,7 +146,10 @@ def serve(target: str, arguments: tuple[Any, ...]) -> None:
 
 
 def _peak_mb() -> float:
-    peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    peaks = (
+        resource.getrusage(who).ru_maxrss
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
     return max(peaks) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
@@ -154,7 +160,10 @@ class _Worker(contextlib.ExitStack):
         self._has_failed = False
         self._errors = self.enter_context(tempfile.TemporaryFile("w+"))  # noqa: SIM115
 
-        code = f"from benchmarks.timing import serve; serve({contender.target!r}, {contender.arguments!r})"
+        code = (
+            f"from benchmarks.timing import serve; serve({contender.target!r}, "
+            f"{contender.arguments!r})"
+        )
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._errors}
         self._process = self.enter_context(
             subprocess.Popen([contender.python, "-c", code], cwd=ROOT, text=True, **pipes)

@@ -20,7 +20,12 @@ def time_depth_network() -> nn.Module:
         ]
 
     def dense(before: int, after: int) -> list[nn.Module]:
-        return [nn.Dropout(0.5), nn.Linear(before, after, bias=False), nn.BatchNorm1d(after), nn.ReLU(True)]
+        return [
+            nn.Dropout(0.5),
+            nn.Linear(before, after, bias=False),
+            nn.BatchNorm1d(after),
+            nn.ReLU(True),
+        ]
 
     body = *conv(24, 128, 3), *conv(128, 64, 3), Skip(*conv(64, 64, 1)), Skip(*conv(64, 64, 1))
     head = *dense(16 * 8 * 64, 512), *dense(512, 512), *dense(512, 128), nn.Linear(128, 16)
@@ -38,7 +43,8 @@ def training(batch: int, autocast: bool, compiled: bool) -> Work:
     network = time_depth_network()
     optimizer = torch.optim.Adam(network.parameters(), 1e-3, fused=True)
     forward = torch.compile(network) if compiled else network
-    x, y = images(batch), torch.rand(batch, 16).round()
+    x = images(batch)
+    y = torch.rand(batch, 16).round()
 
     def steps() -> None:
         for _ in range(16):
@@ -53,10 +59,15 @@ def training(batch: int, autocast: bool, compiled: bool) -> Work:
 
 def placement_repeats(repeats: int, steps: int) -> Work:
     """One network after another, with fused Adam and the rows ready in memory."""
-    rows, muscles = torch.randn(5000, 100), torch.randint(21, (5000,))
+    rows = torch.randn(5000, 100)
+    muscles = torch.randint(21, (5000,))
 
     def train() -> None:
-        hidden = [layer for pair in ((100, 200), (200, 300), (300, 200)) for layer in (nn.Linear(*pair), nn.ReLU(True))]
+        hidden = [
+            layer
+            for pair in ((100, 200), (200, 300), (300, 200))
+            for layer in (nn.Linear(*pair), nn.ReLU(True))
+        ]
         network = nn.Sequential(*hidden, nn.Linear(200, 21))
         optimizer = torch.optim.Adam(network.parameters(), 1e-3, fused=True)
         for batch in torch.randint(5000, (steps, 16)):
@@ -70,13 +81,17 @@ def placement_repeats(repeats: int, steps: int) -> Work:
 
 def contribution(windows: int = 8) -> Work:
     """All 128 occlusions of a window, and the window itself, as one batch."""
-    network = torch.jit.optimize_for_inference(torch.jit.trace(time_depth_network().eval(), images(129)))
-    masks, x = torch.cat([1 - torch.eye(128), torch.ones(1, 128)]).reshape(129, 1, 16, 8), images(windows)
+    network = torch.jit.optimize_for_inference(
+        torch.jit.trace(time_depth_network().eval(), images(129))
+    )
+    masks = torch.cat([1 - torch.eye(128), torch.ones(1, 128)]).reshape(129, 1, 16, 8)
+    x = images(windows)
 
     @torch.inference_mode()
     def occlude() -> None:
         for window in x:
-            scores = network((window * masks).contiguous(memory_format=torch.channels_last)).sigmoid()
+            occluded = (window * masks).contiguous(memory_format=torch.channels_last)
+            scores = network(occluded).sigmoid()
             (scores[:-1] - scores[-1]).abs().sum(1)
 
     return Work(occlude, units=windows, repeats=3)
@@ -90,12 +105,14 @@ def latency() -> Work:
     from benchmarks.latency import percentiles
 
     network = torch.jit.freeze(torch.jit.trace(time_depth_network().eval(), images(1)))
-    memory, window = np.zeros((len(SECTIONS), 2, 128)), np.zeros((24, 128), np.float32)
+    memory = np.zeros((len(SECTIONS), 2, 128))
+    window = np.zeros((24, 128), np.float32)
 
     @torch.inference_mode()
     def push(chunk: np.ndarray) -> torch.Tensor:
         filtered, memory[:] = sosfilt(SECTIONS, chunk, axis=0, zi=memory)
-        window[:12], window[12:] = window[12:], abs(filtered)
+        window[:12] = window[12:]
+        window[12:] = abs(filtered)
         return network(torch.from_numpy(window).reshape(1, 24, 16, 8)).sigmoid() > 0.5
 
     return percentiles(push)

@@ -1,6 +1,5 @@
 """The time-depth network's training step."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,50 +17,69 @@ FLOP_PER_EXAMPLE = 2 * (2 * _FIRST + 3 * _OTHERS)
 def time_depth_trainee(**overrides: Any) -> Any:
     """The default network on 16x8 electrodes, with noise for data."""
     from emgjax import Layout, load_config
+    from emgjax.config.fields import as_settings
     from emgjax.models import Shapes, build_network
     from emgjax.tasks import MultiLabel
     from emgjax.training.examples import Examples
-    from emgjax.training.loop import Trainee
+    from emgjax.training.trainee import Trainee
 
-    config, layout, rng = load_config("timedepth", overrides), Layout.grid(16, 8), np.random.default_rng(0)
+    settings = as_settings(load_config("timedepth"), overrides)
+    shapes = Shapes(Layout.grid(16, 8), depth=24, columns=128, outputs=16)
+
+    rng = np.random.default_rng(0)
     ends = np.arange(23, 50_000, dtype=np.int32)
-    frames, targets = (
-        rng.standard_normal((50_000, 128), np.float32),
-        rng.integers(0, 2, (len(ends), 16), np.int8),
+    examples = Examples(
+        frames=rng.standard_normal((50_000, 128), np.float32),
+        ends=ends,
+        floors=ends - 23,
+        depth=24,
+        targets=rng.integers(0, 2, (len(ends), 16), np.int8),
+        trials=ends * 0,
+        samples=ends,
     )
-    examples = Examples(frames, ends, ends - 23, 24, targets, ends * 0, ends)
-    network = build_network(config, Shapes(layout, 24, 128, 16))
-    return Trainee(config, network, MultiLabel(tuple("abcdefghijklmnop")), layout, examples)
+    return Trainee(
+        network=build_network(settings.model, settings.input, shapes),
+        task=MultiLabel(tuple("abcdefghijklmnop")),
+        layout=shapes.layout,
+        train=examples,
+        settings=settings.train,
+    )
 
 
 def time_depth_decoder() -> Any:
-    from emgjax import Decoder
-    from emgjax.decoding.frontend import Frontend
+    from benchmarks.filters import thesis_frontend
+    from emgjax import Decoder, load_config
 
     trainee = time_depth_trainee()
-    frontend = dataclasses.replace(Frontend.from_config(trainee.config, 2048, 128), reference=(1.0,) * 128)
-    return Decoder(trainee.config, frontend, trainee.layout, trainee.task, trainee.network, tuple(map(str, range(128))))
+    return Decoder(
+        config=load_config("timedepth"),
+        frontend=thesis_frontend(),
+        layout=trainee.layout,
+        task=trainee.task,
+        network=trainee.network,
+        channels=tuple(map(str, range(128))),
+    )
 
 
 def ours(batch: int, precision: str) -> Work:
     """The loop's own compiled call, with the gathering and scaling of windows."""
     import jax
-    from flax import nnx
 
-    from emgjax.models.network import named_arrays
     from emgjax.training import devices
     from emgjax.training.feed import Feed
-    from emgjax.training.step import compile_step
+    from emgjax.training.program import compile_step
+    from emgjax.training.progress import stack
 
-    trainee = time_depth_trainee(**{"train.precision": precision})
-    steps, step = trainee.config.train.steps_per_call, trainee.step
-    start = step.init(named_arrays(trainee.network, nnx.Param)), trainee.constants
-    inputs = devices.replicate(jax.tree.map(lambda leaf: np.asarray(leaf)[None], start))
-    feed = Feed([trainee.train], [0], trainee.schedule.rates[None], batch, steps)
+    trainee = time_depth_trainee(**{"train.precision": precision, "train.batch_size": batch})
+    program = compile_step(trainee.step)
+    feed = Feed([trainee])
+    steps = feed.steps_per_call
+
+    inputs = devices.replicate(stack([(trainee.first_state(), trainee.constants)]))
     span = devices.replicate(np.array([0, steps], np.int32))
 
     def call() -> None:
-        jax.block_until_ready(compile_step(step)(*inputs, *feed.take(0, steps), span))
+        jax.block_until_ready(program(*inputs, *feed.take(0, steps), span))
 
     return Work(call, units=steps * batch)
 
@@ -69,14 +87,17 @@ def ours(batch: int, precision: str) -> Work:
 def matrix_product() -> Work:
     import jax
 
-    square, product = jax.numpy.ones((2048, 2048)), jax.jit(lambda a: a @ a)
+    square = jax.numpy.ones((2048, 2048))
+    product = jax.jit(lambda a: a @ a)
     return Work(lambda: product(square).block_until_ready(), units=2 * 2048**3, repeats=5)
 
 
 def rows() -> Iterator[Row]:
     precisions = ("float32", "bfloat16")
     for batch in (256, 128):
-        own = [Contender("training:ours", (batch, precision), precision) for precision in precisions]
+        own = [
+            Contender("training:ours", (batch, precision), precision) for precision in precisions
+        ]
         peers = [
             Contender(
                 target="torch_peer:training",
@@ -90,10 +111,14 @@ def rows() -> Iterator[Row]:
         ]
         peak, single, half, *theirs = contest(Contender("training:matrix_product"), *own, *peers)
 
-        pairs = {"float32": (single, fastest(*theirs[:2])), "fastest": (fastest(single, half), fastest(*theirs))}
+        pairs = {
+            "float32": (single, fastest(*theirs[:2])),
+            "fastest": (fastest(single, half), fastest(*theirs)),
+        }
         for work, (result, peer) in pairs.items():
             note = (
-                f"{1 / result.median():.0f} examples/s in {result.name}, against {1 / peer.median():.0f}; "
+                f"{1 / result.median():.0f} examples/s in {result.name}, "
+                f"against {1 / peer.median():.0f}; "
                 f"{FLOP_PER_EXAMPLE / result.median() / 1e9:.0f} GFLOP/s, "
                 f"where XLA's large product has {1 / peak.median() / 1e9:.0f}"
             )

@@ -1,4 +1,4 @@
-"""Open, stall or close for each digit, after Krasoulis and Nazarpour (2020), with one head a digit."""
+"""Open, stall or close for each digit, after Krasoulis and Nazarpour (2020)."""
 
 from emgjax.config import preset_config
 from emgjax.signal.features import SEVEN

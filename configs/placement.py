@@ -1,4 +1,4 @@
-"""Which electrodes are mislabelled, after Cappellari et al. (2018). Each subject is left out in turn."""
+"""Which electrodes are mislabelled, after Cappellari et al. (2018)."""
 
 from emgjax.config import default_config, preset_config, update
 
@@ -12,5 +12,12 @@ def get_config(preset="simulated"):
 
     # These matter only with placement.method=paper.
     network = {"model.name": "plain", "model.widths": (200, 300, 200), "input.scale": "none"}
-    training = {"train.steps": 0, "train.epochs": 100, "train.batch_size": 16, "train.steps_per_call": 512}
-    return update(config, {**network, **training, "train.learning_rate": 0.001, "train.schedule": "constant"})
+    training = {
+        "train.steps": 0,
+        "train.epochs": 100,
+        "train.batch_size": 16,
+        "train.steps_per_call": 512,
+    }
+    return update(
+        config, {**network, **training, "train.learning_rate": 0.001, "train.schedule": "constant"}
+    )

@@ -4,52 +4,55 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from emgjax.analysis.contribution import pixel_contribution
-    from emgjax.analysis.placement.checker import PlacementChecker
-    from emgjax.api import adapt, compare, evaluate, explain, fit, sweep
-    from emgjax.config import load_config
-    from emgjax.data.layout import Layout
-    from emgjax.data.loading import load_recordings, read
-    from emgjax.data.recording import Recording
-    from emgjax.decoding.decoder import Decoder
-    from emgjax.errors import InputError
-
-__all__ = [
-    "Decoder",
-    "InputError",
-    "Layout",
-    "PlacementChecker",
-    "Recording",
-    "adapt",
-    "compare",
-    "evaluate",
-    "explain",
-    "fit",
-    "load_config",
-    "load_recordings",
-    "pixel_contribution",
-    "read",
-    "sweep",
-]
+    from emgjax.ablation import Ablation as Ablation
+    from emgjax.analysis.contribution import pixel_contribution as pixel_contribution
+    from emgjax.analysis.occlusion import occlusion_map as occlusion_map
+    from emgjax.analysis.placement.checker import PlacementChecker as PlacementChecker
+    from emgjax.api import adapt as adapt
+    from emgjax.api import compare as compare
+    from emgjax.api import evaluate as evaluate
+    from emgjax.api import explain as explain
+    from emgjax.api import fit as fit
+    from emgjax.api import sweep as sweep
+    from emgjax.config import load_config as load_config
+    from emgjax.contract import check_model as check_model
+    from emgjax.data.layout import Layout as Layout
+    from emgjax.data.loading import load_recordings as load_recordings
+    from emgjax.data.loading import read as read
+    from emgjax.data.recording import Recording as Recording
+    from emgjax.decoding.decoder import Decoder as Decoder
+    from emgjax.errors import InputError as InputError
+    from emgjax.estimators import Classifier as Classifier
+    from emgjax.models import register_model as register_model
+    from emgjax.signal.features import register_feature as register_feature
+    from emgjax.tasks.losses import register_loss as register_loss
 
 # Names are imported on first use, so that `emgjax --help` does not wait for JAX.
 _HOMES = {
+    "Ablation": "ablation",
+    "Classifier": "estimators",
     "Decoder": "decoding.decoder",
     "InputError": "errors",
     "Layout": "data.layout",
     "PlacementChecker": "analysis.placement.checker",
     "Recording": "data.recording",
     "adapt": "api",
+    "check_model": "contract",
     "compare": "api",
     "evaluate": "api",
     "explain": "api",
     "fit": "api",
+    "load_config": "config",
     "load_recordings": "data.loading",
+    "occlusion_map": "analysis.occlusion",
     "pixel_contribution": "analysis.contribution",
     "read": "data.loading",
+    "register_feature": "signal.features",
+    "register_loss": "tasks.losses",
+    "register_model": "models",
     "sweep": "api",
-    "load_config": "config",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,10 @@ class InputError(ValueError):
     """A file, a setting or an argument is wrong, and the message says how."""
 
 
+class NotRegisteredError(InputError):
+    """A config or a run names a model, a loss or a feature that nobody has registered."""
+
+
 class TrainingError(RuntimeError):
     """Training stopped before its end, and the message says what was kept."""
 

@@ -69,11 +69,13 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[Any]], caveats: Sequence[str] = ()) -> None:
-    """Writes a table whose text a spreadsheet will not run as a formula. Caveats go in a last column."""
+    """Writes a table whose text no spreadsheet will run. Caveats go in a last column."""
     if caveats:
         rows = ([*row, " ".join(caveats) if i else "caveat"] for i, row in enumerate(rows))
     with atomic(path, "w") as file:
-        csv.writer(file, lineterminator="\n").writerows([_inert(cell) for cell in row] for row in rows)
+        csv.writer(file, lineterminator="\n").writerows(
+            [_inert(cell) for cell in row] for row in rows
+        )
 
 
 def _inert(cell: Any) -> Any:

@@ -47,7 +47,8 @@ def require_replaceable(path: Path, kind: Kind) -> None:
         start = file.read(_EXAMINED)
     if start and not re.match(kind.start, start, re.DOTALL):
         raise InputError(
-            f"{path} exists and is not {kind.name} from emgjax, so it would be lost. Choose another name, or delete it."
+            f"{path} exists and is not {kind.name} from emgjax, so it would be lost. "
+            "Choose another name, or delete it."
         )
 
 
@@ -61,7 +62,9 @@ def require_no_strangers(folder: Path) -> None:
         return
     names = (name for name in RUN_FILES if name not in (".lock", "error.txt"))
     if found := [path.name for name in names for path in folder.glob(name)]:
-        raise InputError(f"{folder} has a {found[0]} that emgjax did not write. Choose another folder.")
+        raise InputError(
+            f"{folder} has a {found[0]} that emgjax did not write. Choose another folder."
+        )
 
 
 def _owning_run(path: Path) -> Path | None:

@@ -1,16 +1,17 @@
-"""Accuracy against electrodes kept, when they are chosen by contribution, at random, or evenly spaced."""
+"""Accuracy against electrodes kept, chosen by contribution, at random, or evenly spaced."""
 
 import emgjax
+from emgjax import Ablation
 from emgjax.analysis.contribution import best_electrodes
 from emgjax.analysis.masks import even_electrodes, random_electrodes
-from emgjax.cli.ablation import Ablation
 from emgjax.report import figures
-from emgjax.training.folder import fold_folders
+from emgjax.runs.folder import fold_folders
 
 study = Ablation(__doc__)
 variants = {"all": study.configs("timedepth")}
 full = study.prerequisite("all", variants["all"])
-contribution, decoder = emgjax.explain(full).sum(0), emgjax.Decoder.load(fold_folders(full)[0])
+contribution = emgjax.explain(full).sum(0)
+decoder = emgjax.Decoder.load(fold_folders(full)[0])
 layout = decoder.layout
 
 choices = {
@@ -27,7 +28,10 @@ for count in counts:
 
 rows = {row["variant"]: row for row in study.run(variants)}
 curves = {
-    name: ([*counts, layout.channels], [*(rows[f"{name} {count}"]["test"] for count in counts), rows["all"]["test"]])
+    name: (
+        [*counts, layout.channels],
+        [*(rows[f"{name} {count}"]["test"] for count in counts), rows["all"]["test"]],
+    )
     for name in choices
 }
 title = figures.titled("Electrodes kept", decoder.caveats)

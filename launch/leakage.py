@@ -1,6 +1,6 @@
 """What a random split of overlapping windows scores, beside a split by trial."""
 
-from emgjax.cli.ablation import Ablation
+from emgjax import Ablation
 
 study = Ablation(__doc__)
 study.run(

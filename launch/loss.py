@@ -1,6 +1,6 @@
 """Cross-entropy against BP-MLL, on one frame and with time depth."""
 
-from emgjax.cli.ablation import Ablation
+from emgjax import Ablation
 
 study = Ablation(__doc__)
 study.run(

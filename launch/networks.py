@@ -1,8 +1,8 @@
 """Every network and loss of the thesis, and half the electrodes, on one multi-label task."""
 
 import emgjax
+from emgjax import Ablation
 from emgjax.analysis.contribution import best_electrodes
-from emgjax.cli.ablation import Ablation
 
 study = Ablation(__doc__)
 

@@ -1,6 +1,6 @@
 """One network for all labels against one network for each."""
 
-from emgjax.cli.ablation import Ablation
+from emgjax import Ablation
 
 study = Ablation(__doc__)
 study.run(

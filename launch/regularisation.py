@@ -1,6 +1,6 @@
 """The limb-position network with dropout, L2 or neither, and with each optimiser."""
 
-from emgjax.cli.ablation import Ablation
+from emgjax import Ablation
 from emgjax.files import read_json
 from emgjax.report import figures
 
@@ -19,9 +19,18 @@ variants = {name: study.configs("limb_position", fields) for name, fields in VAR
 rows = study.run(variants)
 
 # The loss curves of each variant's first fold.
-files = {name: sorted(study.folder(name, each).rglob("history.json")) for name, each in variants.items()}
+files = {
+    name: sorted(study.folder(name, each).rglob("history.json")) for name, each in variants.items()
+}
 histories = {name: read_json(paths[0]) for name, paths in files.items() if paths}
 for loss in ("train_loss", "validation_loss"):
-    curves = {name: (history["step"], history[loss]) for name, history in histories.items() if loss in history}
+    curves = {
+        name: (history["step"], history[loss])
+        for name, history in histories.items()
+        if loss in history
+    }
     title = figures.titled("Regularisers and optimisers", rows[0]["caveat"].split())
-    figures.save_figure(figures.lines(title, "step", loss, curves, "o"), study.workdir / f"{loss}.png")
+    figures.save_figure(
+        figures.lines(title, "step", loss, curves, "o"),
+        study.workdir / f"{loss}.png",
+    )

@@ -1,7 +1,7 @@
-"""Rank the fourteen features of Krasoulis and Nazarpour (2020) by forward selection, in each subject."""
+"""Rank the fourteen features of Krasoulis and Nazarpour (2020) by forward selection."""
 
+from emgjax import Ablation
 from emgjax.analysis.selection import rank_features
-from emgjax.cli.ablation import Ablation
 from emgjax.files import write_csv
 from emgjax.report import figures
 from emgjax.report.sweep import markdown

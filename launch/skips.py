@@ -1,6 +1,6 @@
 """Each deep network with and without its residual skips."""
 
-from emgjax.cli.ablation import Ablation
+from emgjax import Ablation
 
 study = Ablation(__doc__)
 study.run(

@@ -32,7 +32,9 @@ def real():
 
     def find(name):
         if not (DATA / name).exists():
-            pytest.skip(f"the public data {name} is not here; set EMGJAX_DATA to the folder that holds it")
+            pytest.skip(
+                f"the public data {name} is not here; set EMGJAX_DATA to the folder that holds it"
+            )
         return DATA / name
 
     return find

@@ -29,8 +29,33 @@ MEMORY_BYTES, PROCESSOR_SECONDS = 2 << 30, 10
 X, TIMES = SAMPLES[:40], np.arange(40) / 200
 TOKENS = [
     *(each.encode() for each in ',;\t \n\r"#%-.:e0159=(){}[]'),
-    *(b"", b"nan", b"inf", b"1e400", b"1e30", b"1e-320", b"-1", b"n/a", b"time", b"label", b" Hz", b"\0", b"\xff"),
-    *(b"9" * 30, b"9" * 5000, b"\xc2\xb2", b"\xd9\xa3", b"sep=", b"channel", b"angle", b"index", b"rep", b"\n\n"),
+    *(
+        b"",
+        b"nan",
+        b"inf",
+        b"1e400",
+        b"1e30",
+        b"1e-320",
+        b"-1",
+        b"n/a",
+        b"time",
+        b"label",
+        b" Hz",
+        b"\0",
+        b"\xff",
+    ),
+    *(
+        b"9" * 30,
+        b"9" * 5000,
+        b"\xc2\xb2",
+        b"\xd9\xa3",
+        b"sep=",
+        b"channel",
+        b"angle",
+        b"index",
+        b"rep",
+        b"\n\n",
+    ),
 ]
 CHOICES = {
     "rate_hz": [0, 200, 200, 200, 1000],
@@ -48,7 +73,8 @@ CHOICES = {
     "axes": [()] * 12 + [("trial", "time", "channel")],
 }
 COMPANIONS = {
-    "a_events.tsv": "onset\tduration\ttrial_type\n0.01\t0.05\tfist\n0.07\tn/a\topen\n0.15\t0\tbeep\n",
+    "a_events.tsv": "onset\tduration\ttrial_type\n0.01\t0.05\tfist\n0.07\tn/a\topen\n"
+    "0.15\t0\tbeep\n",
     "a_hand.csv": table(TIMES[::4], X[::4, :2], header="time,thumb,index"),
     "files.csv": "file,label,subject\na.csv,fist,1\nb.csv,open,2\n",
     "sub-1_channels.tsv": "name\ttype\tunits\tstatus\na\tEMG\tuV\tbad\nb\tEMG\tmV\tgood\n",
@@ -65,7 +91,8 @@ def originals():
     """Each file's name and its bytes. A MATLAB file's are without its header."""
     labels = np.repeat(["rest", "fist"], 20)
     interleaved = [
-        f"{t},{x[0]},{x[1]},\n" + f"{t + 0.001},,,{x[2]}\n" * (i % 3 == 0) for i, (t, x) in enumerate(zip(TIMES, X))
+        f"{t},{x[0]},{x[1]},\n" + f"{t + 0.001},,,{x[2]}\n" * (i % 3 == 0)
+        for i, (t, x) in enumerate(zip(TIMES, X))
     ]
     texts = [
         *("\n".join(text.splitlines()[:45]) for text in VENDORS.values()),
@@ -82,18 +109,32 @@ def originals():
         table([f"9:59:59.{i * 5:03}" for i in range(40)], X, header="time a b c d", separator=" "),
         table(1.7e9 + np.arange(40) // 8 * 0.04, X, header="timestamp,a,b,c,d"),
         table(TIMES, X[:, 0], 1.5 * TIMES, X[:, 1], header="X[s],EMG a,X[s],EMG b"),
-        table(np.repeat(TIMES, 2), np.tile(["a", "b"], 40), X[:, :2].ravel(), header="time,channel,value"),
+        table(
+            np.repeat(TIMES, 2),
+            np.tile(["a", "b"], 40),
+            X[:, :2].ravel(),
+            header="time,channel,value",
+        ),
         "time,a,b,force\n" + "".join(interleaved),
-        "Channel 1: 'a', 40 values, engineering units: mV\nChannel 2: 'b', 40 values, engineering units: deg\n"
-        + table(X[:, :2]),
+        "Channel 1: 'a', 40 values, engineering units: mV\nChannel 2: 'b', 40 values, "
+        "engineering units: deg\n" + table(X[:, :2]),
         "Label: EMG 1 Sampling frequency: 2.0e+002 Number of points: 40 Unit: V\n"
         + table(TIMES, X[:, 0], header="X[s],EMG 1"),
-        table(np.arange(1100) / 200, np.resize(X, (1100, 2)), np.resize(labels, 1100), header="time,a,b,label"),
+        table(
+            np.arange(1100) / 200,
+            np.resize(X, (1100, 2)),
+            np.resize(labels, 1100),
+            header="time,a,b,label",
+        ),
     ]
     trials = [X[:6, :2], X[6:10, :2]]
-    structs = np.array([(each, "fist", 200) for each in trials], [("emg", "O"), ("label", "O"), ("fs", "O")])
+    structs = np.array(
+        [(each, "fist", 200) for each in trials], [("emg", "O"), ("label", "O"), ("fs", "O")]
+    )
     matlabs = [
-        matlab(emg=X[:6], fs=200, label=np.arange(6), time=TIMES[:6], names=cell_array(list("abcd"))),
+        matlab(
+            emg=X[:6], fs=200, label=np.arange(6), time=TIMES[:6], names=cell_array(list("abcd"))
+        ),
         matlab(emg=cell_array(trials), labels=[1, 2], fs=200),
         matlab(trials=structs),
         matlab(s={"data": X[:6].reshape(2, 6, 2), "y": [0, 1], "rate": 200}),
@@ -114,13 +155,17 @@ def damaged(content, rng, is_binary):
         at = int(len(content) * rng.random() ** rng.choice([1, 4]))
         kind = rng.randrange(6)
         if is_binary and kind:
-            content[at : at + 1] = bytes([rng.choice([0, 1, 2, 4, 5, 6, 9, 14, 17, 127, 255, rng.randrange(256)])])
+            content[at : at + 1] = bytes(
+                [rng.choice([0, 1, 2, 4, 5, 6, 9, 14, 17, 127, 255, rng.randrange(256)])]
+            )
         elif kind < 3:
             content[at : at + rng.randrange(4)] = rng.choice(TOKENS)
         elif kind == 3:
             del content[at : at + rng.choice([10, 100, 10**6])]
         elif kind == 4:
-            content[at:at] = content[rng.randrange(len(content) + 1) :][: rng.choice([10, 200])] * rng.choice([1, 20])
+            content[at:at] = content[rng.randrange(len(content) + 1) :][
+                : rng.choice([10, 200])
+            ] * rng.choice([1, 20])
         else:
             content = content.replace(rng.choice(TOKENS[:18]), rng.choice(TOKENS[:31]))
     return bytes(content)
@@ -157,7 +202,9 @@ def run_case(seed, files, folder):
 
 def main(first, count):
     def overrun(*_):
-        raise SystemExit(f"A case took over {PROCESSOR_SECONDS} s:\n{''.join(traceback.format_stack())}")
+        raise SystemExit(
+            f"A case took over {PROCESSOR_SECONDS} s:\n{''.join(traceback.format_stack())}"
+        )
 
     logging.disable()
     warnings.simplefilter("error")

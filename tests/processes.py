@@ -24,13 +24,18 @@ def toy_files(folder, **overrides):
         "data__layout": "3x4",
     }
     fields, unchanged = flatten(toy_config(**files, **overrides)), flatten(load_config("timedepth"))
-    return ["--config=timedepth", *flags({name: value for name, value in fields.items() if value != unchanged[name]})]
+    return [
+        "--config=timedepth",
+        *flags({name: value for name, value in fields.items() if value != unchanged[name]}),
+    ]
 
 
 def start(arguments, workdir, devices=1):
     environment = {**os.environ, "JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
     command = [sys.executable, "-m", "emgjax.train", f"--workdir={workdir}", *arguments]
-    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    return subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
 
 
 def start_two(arguments, workdir, devices=1):

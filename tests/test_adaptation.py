@@ -6,14 +6,16 @@ import pytest
 import emgjax
 from emgjax import Decoder, InputError, Layout, load_config
 from emgjax.models.power import filter_count, sampled_times
-from emgjax.training.adaptation import moves
+from emgjax.runs.layout_search import moves
 from tests.toy import toy_config, toy_recordings
 
 RING = Layout.ring(13)  # On 12, the loud electrodes would be their own mirror image.
 
 
 def turned(recordings):
-    return [dataclasses.replace(each, samples=np.roll(each.samples, 3, axis=1)) for each in recordings]
+    return [
+        dataclasses.replace(each, samples=np.roll(each.samples, 3, axis=1)) for each in recordings
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +50,9 @@ def test_adapting_needs_its_own_folder_and_several_movements(ring_run, tmp_path)
     with pytest.raises(InputError, match="folder of its own"):
         emgjax.adapt(ring_run, toy_recordings(), ring_run)
     with pytest.raises(InputError, match="every movement"):
-        emgjax.adapt(ring_run, toy_recordings(layout=emgjax.Decoder.load(ring_run).layout)[:1], tmp_path)
+        emgjax.adapt(
+            ring_run, toy_recordings(layout=emgjax.Decoder.load(ring_run).layout)[:1], tmp_path
+        )
 
 
 def test_a_ring_has_every_rotation_and_its_mirror():
@@ -62,5 +66,9 @@ def test_the_recipe_needs_under_a_tenth_of_the_time_depth_multiplications():
     samples = round(2.048 * config.window.length_ms)
     filters = filter_count(128, config.model.filters)
     sizes = filters + 2 * 128, *config.model.widths, 16
-    window = len(sampled_times(samples, 1)) * filters * (128 + 1) + samples * 128 * 5 + np.dot(sizes[:-1], sizes[1:])
+    window = (
+        len(sampled_times(samples, 1)) * filters * (128 + 1)
+        + samples * 128 * 5
+        + np.dot(sizes[:-1], sizes[1:])
+    )
     assert window * 1000 / config.window.hop_ms < 0.1 * time_depth * 2048 / 12

@@ -33,7 +33,9 @@ def timed(times, samples=SAMPLES, name="time (s)"):
 def test_one_recording_in_any_form_is_right_refused_or_warned_of(seed, tmp_path):
     rng = np.random.default_rng(seed)
     rate = int(rng.choice([200, 250, 500, 1000, 2048]))
-    form = rng.choice(["seconds", "milliseconds", "iso", "time of day", "counter", "skipped", "xdf", "mat", "edf"])
+    form = rng.choice(
+        ["seconds", "milliseconds", "iso", "time of day", "counter", "skipped", "xdf", "mat", "edf"]
+    )
     packet = int(rng.choice([1, 1, 8, 20])) if form in ("seconds", "time of day", "xdf") else 1
     has_clock = form not in ("counter", "skipped", "edf")
     drift = rng.choice([1, 1, 0.995, 1.01]) if has_clock else 1
@@ -49,7 +51,9 @@ def test_one_recording_in_any_form_is_right_refused_or_warned_of(seed, tmp_path)
     places = np.flatnonzero(kept)
     times = places / rate * drift
     samples = rng.normal(0, 50, (len(places), 2)).round()
-    jitter = rng.uniform(0, 0.2 / rate, len(places)) * rng.integers(2) * (packet == 1) * (places > 0)
+    jitter = (
+        rng.uniform(0, 0.2 / rate, len(places)) * rng.integers(2) * (packet == 1) * (places > 0)
+    )
     stamps = start_s + places // packet * packet / rate * drift + places % packet * 1e-5 + jitter
     if form == "time of day":
         stamps %= 86400
@@ -57,7 +61,9 @@ def test_one_recording_in_any_form_is_right_refused_or_warned_of(seed, tmp_path)
     onsets = np.arange(4) * 0.9 + rng.uniform(0.05, 0.3, 4).round(3)
     names = ["fist", "open", "fist", "pinch"]
     origin = stamps[0] if form == "xdf" or rng.random() < 0.5 else 0
-    events = table(onsets + origin, [0.5] * 4, names, header="onset\tduration\ttrial_type", separator="\t")
+    events = table(
+        onsets + origin, [0.5] * 4, names, header="onset\tduration\ttrial_type", separator="\t"
+    )
     fields = {"events": EVENTS, "rate_hz": rate * (not has_clock or rng.random() < 0.5)}
     (tmp_path / "a_events.tsv").write_text(events)
 
@@ -65,19 +71,25 @@ def test_one_recording_in_any_form_is_right_refused_or_warned_of(seed, tmp_path)
     if form == "xdf":
         markers = np.sort([*onsets, *(onsets + 0.5)]) + origin
         words = [word for name in names for word in (name, "rest")]
-        write_xdf(path, ("band", "EMG", rate, stamps, samples), ("cues", "Markers", 0, markers, words))
+        write_xdf(
+            path, ("band", "EMG", rate, stamps, samples), ("cues", "Markers", 0, markers, words)
+        )
         fields["events"] = "embedded"
     elif form == "mat":
         io.savemat(path, {"emg": samples, "time": stamps})
     elif form == "edf":
-        write_paused_edf(path, samples, rate, places[::rate] // rate, list(zip(onsets, [0.5] * 4, names)))
+        write_paused_edf(
+            path, samples, rate, places[::rate] // rate, list(zip(onsets, [0.5] * 4, names))
+        )
         fields["events"] = "embedded"
     elif form == "skipped":
         rows = iter(table(samples).splitlines())
         path.write_text("\n".join(["a,b", *(next(rows) if keep else "7,?" for keep in kept)]))
         fields["skip_bad_lines"] = True
     else:
-        moments = [datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=each) for each in stamps]
+        moments = [
+            datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=each) for each in stamps
+        ]
         name, column = {
             "seconds": ("time", np.char.mod("%.6f", stamps)),
             "milliseconds": ("time (ms)", np.char.mod("%.3f", 1000 * stamps)),
@@ -100,12 +112,16 @@ def test_one_recording_in_any_form_is_right_refused_or_warned_of(seed, tmp_path)
     is_clear = abs(times[:, None] - np.append(onsets, onsets + 0.5)[None]).min(1) > 1 / rate
     is_right = (np.array(recording.classes, object)[recording.codes] == truth)[is_clear].all()
     # Only a clock that starts late by a little leaves two readings.
-    assert is_right or (start_s == 0.7 and any("data.time_origin" in note for note in recording.notes))
+    assert is_right or (
+        start_s == 0.7 and any("data.time_origin" in note for note in recording.notes)
+    )
 
 
 @pytest.mark.parametrize(
     "case",
-    json.loads(p.read_text()).items() if (p := DATA.parent / "inputs/expected.json").exists() else [None],
+    json.loads(p.read_text()).items()
+    if (p := DATA.parent / "inputs/expected.json").exists()
+    else [None],
     ids=lambda case: case and case[0],
 )
 def test_the_collected_files_read_as_expected(case):
@@ -171,7 +187,10 @@ def test_events_that_cannot_be_placed_are_refused(events, message, tmp_path):
 def test_markers_may_be_numbers_but_not_on_another_clock(tmp_path):
     band = ("band", "EMG", 200, TIMES + 900, SAMPLES)
     write_xdf(tmp_path / "a.xdf", band, ("cues", "Markers", 0, [900, 901], [1, 2]))
-    assert label_runs(emgjax.read(tmp_path / "a.xdf", events="embedded")) == [("1", 200), ("2", 200)]
+    assert label_runs(emgjax.read(tmp_path / "a.xdf", events="embedded")) == [
+        ("1", 200),
+        ("2", 200),
+    ]
 
     write_xdf(tmp_path / "a.xdf", band, ("cues", "Markers", 0, [5, 6], [1, 2]))
     with pytest.raises(InputError, match="none of its events"):
@@ -211,18 +230,27 @@ def test_angles_land_by_their_own_clock(lost, tmp_path):
     """Each angle equals its time."""
     times = np.delete(100 + TIMES, np.arange(200, 200 + lost))
     glove = 100.4 + np.arange(60) / 25
-    (tmp_path / "a_hand.csv").write_text(table(1000 * glove, glove, glove, header="t_ms,thumb,index"))
+    (tmp_path / "a_hand.csv").write_text(
+        table(1000 * glove, glove, glove, header="t_ms,thumb,index")
+    )
     recording = read(tmp_path, timed(times, SAMPLES[: len(times)]), kinematics="{stem}_hand.csv")
 
     expected = times[:: round(200 / recording.kinematics_rate_hz)]
     is_measured = expected >= 100.4
-    assert recording.joints == ("thumb", "index") and np.isnan(recording.kinematics[expected < 100.36]).all()
-    np.testing.assert_allclose(recording.kinematics[is_measured, 1], expected[is_measured], atol=1e-4)
+    assert (
+        recording.joints == ("thumb", "index")
+        and np.isnan(recording.kinematics[expected < 100.36]).all()
+    )
+    np.testing.assert_allclose(
+        recording.kinematics[is_measured, 1], expected[is_measured], atol=1e-4
+    )
 
 
 def test_rows_of_two_devices_are_interleaved(tmp_path):
     grips = np.sort(np.random.default_rng(0).uniform(0, 2, 90))
-    rows = [(t, f"{t},,{x[0]},{x[1]}") for t, x in zip(TIMES, SAMPLES)] + [(t, f"{t},{10 * t},,") for t in grips]
+    rows = [(t, f"{t},,{x[0]},{x[1]}") for t, x in zip(TIMES, SAMPLES)] + [
+        (t, f"{t},{10 * t},,") for t in grips
+    ]
     text = "\n".join(["time,/hand/force,/band/emg1,/band/emg2", *(row for _, row in sorted(rows))])
     recording = read(tmp_path, text, joints="force")
 
@@ -245,14 +273,20 @@ def test_channels_of_two_rates_are_refused_by_name_or_resampled(tmp_path):
 
 def test_resampling_removes_what_would_alias_and_moves_the_labels(tmp_path):
     times = np.arange(2000) / 1000
-    text = table(times, np.sin(2 * np.pi * 400 * times), (times >= 1).astype(int), header="time,emg,label")
+    text = table(
+        times, np.sin(2 * np.pi * 400 * times), (times >= 1).astype(int), header="time,emg,label"
+    )
     recording = read(tmp_path, text, resample_hz=250)
-    assert label_runs(recording) == [("0", 250), ("1", 250)] and abs(recording.samples[30:-30]).max() < 1e-3
+    assert (
+        label_runs(recording) == [("0", 250), ("1", 250)]
+        and abs(recording.samples[30:-30]).max() < 1e-3
+    )
 
 
 def test_no_window_spans_a_gap_unmarked(toy_run):
     recordings = [
-        Recording(r.samples, 1000, r.classes[0], repetition=r.repetition, gaps=[(100, 50)]) for r in toy_recordings()
+        Recording(r.samples, 1000, r.classes[0], repetition=r.repetition, gaps=[(100, 50)])
+        for r in toy_recordings()
     ]
     ends = toy_job(recordings).examples["train"].samples
     assert set(range(15, 400)) - set(ends.tolist()) == set(range(100, 115))
@@ -274,9 +308,9 @@ def test_grip_and_wrist_are_read_by_config_alone(real):
     expected = np.interp(emg.index, force.index, force)
     np.testing.assert_allclose(recording.kinematics[measured, 0], expected[measured], atol=0.1)
     sequence = frame.filter(like="emg_stream/header/seq").iloc[:, 0].dropna()
-    assert round(recording.rate_hz) == 993 and sum(gap.lost for gap in recording.gaps) == np.ptp(sequence) + 1 - len(
-        emg
-    )
+    assert round(recording.rate_hz) == 993 and sum(gap.lost for gap in recording.gaps) == np.ptp(
+        sequence
+    ) + 1 - len(emg)
 
     path = real("wrist") / "raw_S2WA_10_PRO_1.txt"
     recording = emgjax.read(path, rate_hz=460, channels="1-4", joints="5,6")

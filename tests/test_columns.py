@@ -1,4 +1,4 @@
-"""Rates, channels and labels come from ranked evidence, and are matched alike wherever they come from."""
+"""Rates, channels and labels come from ranked evidence, and are matched alike from anywhere."""
 
 import io
 import json
@@ -71,7 +71,10 @@ def test_numbers_outrank_names_and_what_is_left_out_is_named(read):
     extras = COUNT % 256, COUNT / 200, COUNT // 100, COUNT * 0 + 2, np.sin(COUNT / 50)
     header = "seq,lapsed,block,day,elbow joint,TA,GM,knee joint extensor,T"
     recording = read(table(*extras, SAMPLES, header=header))
-    assert (recording.rate_hz, recording.channels) == (200, ("TA", "GM", "knee joint extensor", "T"))
+    assert (recording.rate_hz, recording.channels) == (
+        200,
+        ("TA", "GM", "knee joint extensor", "T"),
+    )
     assert all(name in " ".join(recording.notes) for name in header.split(",")[:5])
 
 
@@ -112,7 +115,9 @@ def test_one_long_label_is_stored_once(read):
     assert peak < 50e6 and all(len(each.classes) == 2 for each in found)
 
 
-cells = st.sampled_from(["1", "-2.5", "3e2", " 4", "", "nan", "NA", "n/a", "x", '"5"', "6,5", "True", "#"])
+cells = st.sampled_from(
+    ["1", "-2.5", "3e2", " 4", "", "nan", "NA", "n/a", "x", '"5"', "6,5", "True", "#"]
+)
 
 
 @settings(max_examples=300)
@@ -148,9 +153,17 @@ def test_inspect_prints_a_config_that_reproduces_its_reading(name, tmp_path, cap
     (path := tmp_path / "a.txt").write_text(VENDORS[name])
     assert main(["inspect", f"--input={path}", f"--plot={tmp_path / 'a.png'}"]) == 0
     config = emgjax.load_config("best:folder")
-    exec("\n".join(line.strip() for line in capsys.readouterr().out.splitlines() if line.startswith("    config.")))
+    exec(
+        "\n".join(
+            line.strip()
+            for line in capsys.readouterr().out.splitlines()
+            if line.startswith("    config.")
+        )
+    )
     assert config.data.rate_hz == 200 and len(config.data.channels) == 4
-    np.testing.assert_array_equal(emgjax.read(path, **DataSettings(**config.data).changed()).samples, SAMPLES)
+    np.testing.assert_array_equal(
+        emgjax.read(path, **DataSettings(**config.data).changed()).samples, SAMPLES
+    )
 
 
 @pytest.mark.parametrize("rows", [COUNT, COUNT // 2, np.r_[:200, 160:360]])
@@ -169,7 +182,9 @@ def named_run(tmp_path_factory):
 
 def other_form(samples, rate_hz=1000):
     """In another order, case and unit, with more columns."""
-    frame = pd.DataFrame(1000 * samples[:, ::-1], columns=[f"{name.upper()} (uV)" for name in NAMES[::-1]])
+    frame = pd.DataFrame(
+        1000 * samples[:, ::-1], columns=[f"{name.upper()} (uV)" for name in NAMES[::-1]]
+    )
     frame.insert(0, "time", np.arange(len(frame)) / rate_hz)
     return frame.assign(spare=samples[:, 0], remark="fine")
 
@@ -180,23 +195,33 @@ def through(route, run, frame, tmp_path, monkeypatch, capsys):
         return decoder.predict(frame).scores
     if route == "chunks":
         stream = decoder.stream()
-        return np.concatenate([stream.push(frame[start : start + 50]).scores for start in range(0, 400, 50)])
+        return np.concatenate(
+            [stream.push(frame[start : start + 50]).scores for start in range(0, 400, 50)]
+        )
     if route == "file":
         frame.to_csv(tmp_path / "a.csv", index=False)
         return decoder.predict(decoder.read(tmp_path / "a.csv", {"data.rate_hz": 0})).scores
 
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(frame.to_csv(index=False).encode())))
+    monkeypatch.setattr(
+        sys, "stdin", io.TextIOWrapper(io.BytesIO(frame.to_csv(index=False).encode()))
+    )
     if main(["stream", f"--workdir={run}"]):
         raise InputError(capsys.readouterr().err)
-    return [list(json.loads(line)["scores"].values()) for line in capsys.readouterr().out.splitlines()]
+    return [
+        list(json.loads(line)["scores"].values()) for line in capsys.readouterr().out.splitlines()
+    ]
 
 
 @pytest.mark.parametrize("route", ["file", "frame", "chunks", "standard input"])
-def test_names_units_case_and_rate_are_matched_alike(route, named_run, tmp_path, monkeypatch, capsys):
+def test_names_units_case_and_rate_are_matched_alike(
+    route, named_run, tmp_path, monkeypatch, capsys
+):
     samples = toy_recordings(1)[0].samples
     tools = tmp_path, monkeypatch, capsys
     expected = Decoder.load(named_run).predict(samples).scores
-    np.testing.assert_allclose(through(route, named_run, other_form(samples), *tools), expected, atol=1e-4)
+    np.testing.assert_allclose(
+        through(route, named_run, other_form(samples), *tools), expected, atol=1e-4
+    )
 
     with pytest.raises(InputError, match=r"(?i)lacks m3"):
         through(route, named_run, other_form(samples).drop(columns="M3 (uV)"), *tools)
@@ -207,16 +232,24 @@ def test_names_units_case_and_rate_are_matched_alike(route, named_run, tmp_path,
 
 def test_a_gap_in_the_time_of_standard_input_counts_as_lost_samples(named_run, monkeypatch, capsys):
     frame = other_form(toy_recordings(1)[0].samples).drop(range(300, 320))
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(frame.to_csv(index=False).encode())))
+    monkeypatch.setattr(
+        sys, "stdin", io.TextIOWrapper(io.BytesIO(frame.to_csv(index=False).encode()))
+    )
     assert main(["stream", f"--workdir={named_run}"]) == 0
     records = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-    assert [each["sample"] for each in records if each["active"] and not each["accepted"]][-1] == 327
+    assert [each["sample"] for each in records if each["active"] and not each["accepted"]][
+        -1
+    ] == 327
     assert records[-1]["time_s"] == 0.399
 
 
 def test_files_in_other_volts_make_one_dataset(tmp_path):
     (tmp_path / "a_1.csv").write_text(table(SAMPLES, header="a (mV),b (mV),c (mV),d (mV)"))
-    (tmp_path / "b_1.csv").write_text(table(1000 * SAMPLES, SAMPLES[:, 0], header="A (uV),B (uV),C (uV),D (uV),e (uV)"))
-    config = toy_config(data__path=tmp_path, data__pattern="{label}_{repetition}.csv", data__rate_hz=200)
+    (tmp_path / "b_1.csv").write_text(
+        table(1000 * SAMPLES, SAMPLES[:, 0], header="A (uV),B (uV),C (uV),D (uV),e (uV)")
+    )
+    config = toy_config(
+        data__path=tmp_path, data__pattern="{label}_{repetition}.csv", data__rate_hz=200
+    )
     first, second = emgjax.data.loading.load_dataset(config).recordings
     np.testing.assert_allclose(first.samples, second.samples, rtol=1e-6)

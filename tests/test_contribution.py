@@ -1,12 +1,12 @@
 import jax
 import numpy as np
 import pytest
+from flax import nnx
 
 import emgjax
 from emgjax import Decoder, InputError, Layout, Recording, pixel_contribution
 from emgjax.analysis.masks import even_electrodes
 from emgjax.files import read_json
-from emgjax.models.mode import EVALUATE
 from tests.toy import KINDS, LOUD, toy_config, toy_decoder, toy_recordings
 
 GAPPED = Layout((*np.arange(30).reshape(6, 5)[::-1], (30, -1, 31, -1, 32)))
@@ -15,13 +15,15 @@ GAPPED = Layout((*np.arange(30).reshape(6, 5)[::-1], (30, -1, 31, -1, 32)))
 def plain_loop(decoder, samples, baseline):
     frames = np.concatenate(list(decoder.frontend.frames(Recording(samples, 1000))))
     windows = np.stack([frames[start : start + 16] for start in range(0, len(frames) - 15, 8)])
-    scores = jax.jit(lambda x: decoder.task.scores(decoder.network.body(x, EVALUATE)))
+    scores = jax.jit(lambda x: decoder.task.scores(nnx.clone(decoder.network.body)(x)))
     scaled, changes = np.asarray(decoder.network.scale(windows)), []
     for channel in range(samples.shape[1]):
         occluded = scaled.copy()
         low, high = windows.min(-1), windows.max(-1)
         occluded[..., channel] = (
-            np.round(255 * (-low / np.maximum(high - low, 1e-30))) / 255 if baseline == "silence" else 0
+            np.round(255 * (-low / np.maximum(high - low, 1e-30))) / 255
+            if baseline == "silence"
+            else 0
         )
         changes.append(abs(scores(occluded) - scores(scaled)).mean(0))
     return np.transpose(changes)
@@ -35,6 +37,7 @@ def plain_loop(decoder, samples, baseline):
         ("residual", GAPPED, "silence"),
         ("residual", Layout.ring(8), "zero"),
         ("shallow", Layout.grid(3, 4), "zero"),
+        ("registered", Layout.ring(8), "silence"),
         ("per_label", Layout.grid(3, 4), "silence"),
     ],
 )
@@ -49,7 +52,9 @@ def test_occlusion_equals_a_plain_loop(kind, layout, baseline):
 def test_a_memory_budget_changes_nothing_but_must_fit_one_occlusion(toy_run):
     decoder, samples = Decoder.load(toy_run), toy_recordings()[0].samples
     np.testing.assert_allclose(
-        pixel_contribution(decoder, samples, memory_mb=0.1), pixel_contribution(decoder, samples), atol=1e-5
+        pixel_contribution(decoder, samples, memory_mb=0.1),
+        pixel_contribution(decoder, samples),
+        atol=1e-5,
     )
     with pytest.raises(InputError, match="One occlusion needs"):
         pixel_contribution(decoder, samples, memory_mb=1e-4)
@@ -64,16 +69,28 @@ def test_explain_finds_the_known_electrodes_and_not_a_dead_one(tmp_path):
     total = emgjax.explain(tmp_path, recordings).sum(0)
     assert set(np.argsort(total)[-3:]) == set(LOUD.values())
     assert total[5] < 1e-6
-    np.testing.assert_allclose(np.loadtxt(tmp_path / "contribution.csv", delimiter=","), total.reshape(3, 4))
-    assert read_json(tmp_path / "contribution.json")["median_mask"] == np.flatnonzero(total > np.median(total)).tolist()
+    np.testing.assert_allclose(
+        np.loadtxt(tmp_path / "contribution.csv", delimiter=","), total.reshape(3, 4)
+    )
+    assert (
+        read_json(tmp_path / "contribution.json")["median_mask"]
+        == np.flatnonzero(total > np.median(total)).tolist()
+    )
     assert "Electrode contribution" in (tmp_path / "report.html").read_text()
 
 
 def test_masked_electrodes_have_no_effect():
-    decoder, samples = toy_decoder(input__electrodes=(1, 6, 8), input__scale="frame"), toy_recordings()[0].samples
+    decoder, samples = (
+        toy_decoder(input__electrodes=(1, 6, 8), input__scale="frame"),
+        toy_recordings()[0].samples,
+    )
     scores = decoder.predict(samples).scores
-    np.testing.assert_array_equal(decoder.predict(samples * np.where(np.arange(12) == 0, 99, 1)).scores, scores)
-    assert not np.allclose(decoder.predict(samples * np.where(np.arange(12) == 6, 99, 1)).scores, scores)
+    np.testing.assert_array_equal(
+        decoder.predict(samples * np.where(np.arange(12) == 0, 99, 1)).scores, scores
+    )
+    assert not np.allclose(
+        decoder.predict(samples * np.where(np.arange(12) == 6, 99, 1)).scores, scores
+    )
     with pytest.raises(InputError, match="0 to 11"):
         toy_decoder(input__electrodes=(12,))
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import io, signal
 
 from emgjax import InputError, Layout, Recording, load_config
+from emgjax.config.fields import as_settings
 from emgjax.config.settings import DataSettings
 from emgjax.data import movements, simulator
 from emgjax.data.loading import load_dataset, read_file
@@ -14,7 +15,7 @@ from tests.toy import toy_config, toy_recordings
 
 
 def splits(recordings, **overrides):
-    return make_splits(list(cut_trials(recordings)), toy_config(**overrides).split)
+    return make_splits(list(cut_trials(recordings)), as_settings(toy_config(**overrides)).split)
 
 
 def test_layouts():
@@ -35,7 +36,10 @@ def test_selections():
 
 def test_trimming_cuts_each_movement_and_drops_rest():
     recording = Recording(np.ones((300, 1)), 100, np.repeat(["rest", "a", "b"], 100))
-    assert [(t.start, t.stop) for t in cut_trials([recording], 200, "rest")] == [(120, 180), (220, 280)]
+    assert [(t.start, t.stop) for t in cut_trials([recording], 200, "rest")] == [
+        (120, 180),
+        (220, 280),
+    ]
 
 
 def test_parts_that_share_a_sample_are_refused():
@@ -58,7 +62,9 @@ def test_a_duplicated_recording_is_refused():
 @pytest.mark.parametrize("tag", ["subject", "day", "position"])
 def test_leaving_out_keeps_the_held_value_from_training_and_validation(tag):
     recordings = [r for value in range(3) for r in toy_recordings(value, **{tag: value})]
-    folds = splits(recordings, split__leave_out=tag, split__train__repetition="", split__test__repetition="")
+    folds = splits(
+        recordings, split__leave_out=tag, split__train__repetition="", split__test__repetition=""
+    )
     assert [fold.name for fold in folds] == [f"{tag}-{value}" for value in range(3)]
     for value, fold in enumerate(folds):
         assert {trial.tags[tag] for trial in fold.test} == {str(value)}
@@ -110,7 +116,9 @@ def test_flexemg_follows_its_array_map_and_sequence(real):
     expected = file["raw"][:, wiring - 1] * file["p"]["lsbmV"]
     np.testing.assert_allclose(recording.layout.arrange(recording.samples), expected, rtol=1e-6)
     trials = list(cut_trials([recording], 1000))
-    assert [(t.start, t.stop) for t in trials] == [(5000 * i + 1000, 5000 * i + 4000) for i in range(5)]
+    assert [(t.start, t.stop) for t in trials] == [
+        (5000 * i + 1000, 5000 * i + 4000) for i in range(5)
+    ]
     assert [recording.classes[recording.codes[t.start]] for t in trials] == [
         "rest",
         "lower",
@@ -126,5 +134,5 @@ def test_kanoga_has_its_label_sets_and_split(real):
     sets = list(dataset.label_sets.values())
     assert (sets[0], sets[8], sets[19]) == ((), ("flexion", "pronation"), ("ulnar", "close"))
     assert sets[21] == ("supination", "close")
-    (split,) = make_splits(list(cut_trials(dataset.recordings)), config.split)
+    (split,) = make_splits(list(cut_trials(dataset.recordings)), as_settings(config).split)
     assert [len(part) for part in split.parts.values()] == [440, 220, 220]

@@ -5,19 +5,20 @@ import pytest
 import emgjax
 from emgjax import InputError, load_config
 from emgjax.data.loading import load_dataset
-from emgjax.training.run import Run
 from tests.generated import write_capgmyo, write_malesevic
-from tests.toy import SMALL_NETWORK
+from tests.toy import SMALL_NETWORK, plan
 
 
 def test_malesevic_is_read_in_slices_and_a_class_may_be_cued_twice(tmp_path):
     write_malesevic(tmp_path / "s1.mat", cues=(1, 58, 58), hold_s=0.2)
     config = load_config("timedepth:malesevic", {"data.path": tmp_path, "data.trim_ms": 50})
-    run = Run.plan(config, tmp_path / "run")
+    run = plan(config, tmp_path / "run")
     (recording,), (split,) = run.dataset.recordings, run.folds.values()
     assert not isinstance(recording.samples, np.ndarray)
     with h5py.File(tmp_path / "s1.mat") as file:
-        expected = np.concatenate([file[name][..., 5:9].T for name in ("emg_flexors", "emg_extensors")], 1)
+        expected = np.concatenate(
+            [file[name][..., 5:9].T for name in ("emg_flexors", "emg_extensors")], 1
+        )
     np.testing.assert_array_equal(recording.layout.arrange(recording.read(5, 9)), expected)
     assert [len(part) for part in split.parts.values()] == [6, 3, 3]
     assert sorted(map(len, run.dataset.label_sets.values())) == [0, 1, 5]
@@ -40,7 +41,24 @@ def test_capgmyo_trains_with_the_thesis_settings_and_no_validation(tmp_path):
 
 
 def test_the_thesis_presets():
-    depth, frame, binary = (load_config(f"{name}:malesevic").train for name in ("timedepth", "residual", "per_label"))
-    assert (depth.batch_size, depth.epochs, depth.learning_rate, depth.l2) == (3000, 250, 0.03, 0.0065 / 3000)
-    assert (frame.batch_size, frame.epochs, frame.patience, frame.validate_every_epochs) == (1000, 30, 5, 2)
-    assert (binary.optimizer, binary.epochs, binary.patience, binary.l2) == ("momentum", 10, 3, 1e-4)
+    depth, frame, binary = (
+        load_config(f"{name}:malesevic").train for name in ("timedepth", "residual", "per_label")
+    )
+    assert (depth.batch_size, depth.epochs, depth.learning_rate, depth.l2) == (
+        3000,
+        250,
+        0.03,
+        0.0065 / 3000,
+    )
+    assert (frame.batch_size, frame.epochs, frame.patience, frame.validate_every_epochs) == (
+        1000,
+        30,
+        5,
+        2,
+    )
+    assert (binary.optimizer, binary.epochs, binary.patience, binary.l2) == (
+        "momentum",
+        10,
+        3,
+        1e-4,
+    )

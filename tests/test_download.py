@@ -31,7 +31,7 @@ BODY = zipped("a/001.mat")
 
 @pytest.fixture
 def served(monkeypatch):
-    """An archive on a loopback server, and the list of (status, body) answers that the server will give."""
+    """An archive on a loopback server, and the (status, body) answers that it will give."""
     answers = []
 
     class Handler(http.server.BaseHTTPRequestHandler):
@@ -44,7 +44,15 @@ def served(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield Archive(1, f"http://127.0.0.1:{server.server_port}/a", len(BODY), hashlib.md5(BODY).hexdigest()), answers
+        yield (
+            Archive(
+                1,
+                f"http://127.0.0.1:{server.server_port}/a",
+                len(BODY),
+                hashlib.md5(BODY).hexdigest(),
+            ),
+            answers,
+        )
         server.shutdown()
 
 
@@ -57,7 +65,9 @@ def test_a_download_is_retried_and_not_repeated(served, tmp_path):
     assert (tmp_path / "subject-1/a/001.mat").read_bytes() == b"samples"
 
 
-@pytest.mark.parametrize(("given", "message"), [([(200, BODY[::-1])] * 4, "checksum"), ([(404, b"")], "404")])
+@pytest.mark.parametrize(
+    ("given", "message"), [([(200, BODY[::-1])] * 4, "checksum"), ([(404, b"")], "404")]
+)
 def test_a_failed_download_leaves_nothing(served, tmp_path, given, message):
     served[1].extend(given)
     with pytest.raises(InputError, match=message):
@@ -102,13 +112,27 @@ def test_a_prepared_dataset_equals_its_raw_folder(name, tmp_path, real):
         (raw / part).parent.mkdir(exist_ok=True)
         (raw / part).symlink_to(real(name) / "data" / part)
     prepared = prepare(name, raw, tmp_path / "tfds")
-    ours, theirs = (load_dataset(load_config(f"timedepth:{name}", {"data.path": path})) for path in (raw, prepared))
+    ours, theirs = (
+        load_dataset(load_config(f"timedepth:{name}", {"data.path": path}))
+        for path in (raw, prepared)
+    )
     assert (ours.layout, ours.label_sets) == (theirs.layout, theirs.label_sets)
     for first, second in zip(ours.recordings, theirs.recordings, strict=True):
         np.testing.assert_array_equal(first.read(3, len(first)), second.read(3, len(first)))
-        for field in ("labels", "repetition", "kinematics", "subject", "day", "position", "rate_hz"):
+        for field in (
+            "labels",
+            "repetition",
+            "kinematics",
+            "subject",
+            "day",
+            "position",
+            "rate_hz",
+        ):
             np.testing.assert_array_equal(getattr(first, field), getattr(second, field))
-    assert BUILDERS[name](data_dir=str(tmp_path / "tfds")).info.citation and "tensorflow" not in sys.modules
+    assert (
+        BUILDERS[name](data_dir=str(tmp_path / "tfds")).info.citation
+        and "tensorflow" not in sys.modules
+    )
 
 
 def test_training_gives_the_same_result_from_either(tmp_path):
@@ -118,5 +142,11 @@ def test_training_gives_the_same_result_from_either(tmp_path):
     prepare("capgmyo", tmp_path / "raw", tmp_path / "tfds")
     fields = {**SMALL_NETWORK, "train.steps": 3, "train.batch_size": 8, "train.validations": 1}
     for name in ("raw", "tfds"):
-        emgjax.fit("shallow:capgmyo", tmp_path / f"run-{name}", overrides={**fields, "data.path": tmp_path / name})
-    np.testing.assert_array_equal(*(np.load(tmp_path / f"run-{name}/test.npz")["scores"] for name in ("raw", "tfds")))
+        emgjax.fit(
+            "shallow:capgmyo",
+            tmp_path / f"run-{name}",
+            overrides={**fields, "data.path": tmp_path / name},
+        )
+    np.testing.assert_array_equal(
+        *(np.load(tmp_path / f"run-{name}/test.npz")["scores"] for name in ("raw", "tfds"))
+    )

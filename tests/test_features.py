@@ -4,10 +4,10 @@ from scipy import linalg, signal, stats
 
 from emgjax import InputError, Recording
 from emgjax.decoding.frontend import Frontend
-from emgjax.signal.features import FEATURES, IRREGULAR_IN_GAIN, SEVEN, FeatureSet
+from emgjax.signal.features import FEATURES, SEVEN, FeatureSet
 
 N, HOP, RATE = 128, 32, 1000
-ALL = FeatureSet(tuple(FEATURES), N, HOP, RATE)
+ALL = FeatureSet(tuple(filter(FEATURES.is_built_in, FEATURES)), N, HOP, RATE)
 
 
 def burg(x):
@@ -23,7 +23,11 @@ def khushaba(x, order, power):
     def k(s):
         d1, d2 = np.diff(s, order), np.diff(s, 2 * order)
         m0, m2, m4 = np.sqrt([s @ s, d1 @ d1 / (N - 1), d2 @ d2 / (N - 1)]) ** 0.1 / 0.1
-        ratios = m0 / np.sqrt(abs((m0 - m2) * (m0 - m4))), m2 / np.sqrt(m0 * m4), abs(d1).sum() / abs(d2).sum()
+        ratios = (
+            m0 / np.sqrt(abs((m0 - m2) * (m0 - m4))),
+            m2 / np.sqrt(m0 * m4),
+            abs(d1).sum() / abs(d2).sum(),
+        )
         return np.log(np.abs([m0, m0 - m2, m0 - m4, *ratios]))
 
     a, b = k(x), k(np.log(x**2 + np.spacing(1)) ** power)
@@ -61,26 +65,44 @@ def formulas(x, previous, rms):
 
 @pytest.mark.parametrize("unit", [1e-5, 1, 1e4])
 def test_each_feature_matches_its_formula_in_any_unit(unit):
-    samples = unit * signal.lfilter([1], [1, -0.9, 0.4], np.random.default_rng(0).standard_normal((300, 3)), axis=0)
+    samples = unit * signal.lfilter(
+        [1], [1, -0.9, 0.4], np.random.default_rng(0).standard_normal((300, 3)), axis=0
+    )
     rms, names = samples.std(0), ALL.columns(3)[0]
     rows = np.asarray(ALL(samples.astype(np.float32), rms.astype(np.float32)))
     assert rows.dtype == np.float32 and len(rows) == 5
     for i, row in enumerate(rows):
         previous, x = samples[i * HOP :][:N], samples[(i + 1) * HOP :][:N]
         channels = [formulas(x[:, c], previous[:, c], rms[c]) for c in range(3)]
-        expected = {name: np.transpose([each[name] for each in channels]).ravel() for name in channels[0]}
+        expected = {
+            name: np.transpose([each[name] for each in channels]).ravel() for name in channels[0]
+        }
         expected["covariance"] = np.cov(x.T, bias=True)[np.triu_indices(3)]
         assert set(expected) == set(FEATURES)
         for name, values in expected.items():
             atol = 1e-4 if name in ("ar", "skewness", "tdpsd", "ftdd") else 0
-            np.testing.assert_allclose(row[names == name], values, rtol=2e-4, atol=atol, err_msg=name)
+            np.testing.assert_allclose(
+                row[names == name], values, rtol=2e-4, atol=atol, err_msg=name
+            )
 
 
 @pytest.mark.parametrize("level", [0, 1e-5, 0.1, 1, 12345.6])
 def test_flat_windows_have_defined_values(level):
     rows = np.asarray(ALL(np.full((300, 3), level, np.float32), np.full(3, level or 1, np.float32)))
     assert np.isfinite(rows).all()
-    vanishing = ["wl", "zc", "ssc", "wamp", "var", "kurtosis", "skewness", "hjorth", "mnf", "mdf", "covariance"]
+    vanishing = [
+        "wl",
+        "zc",
+        "ssc",
+        "wamp",
+        "var",
+        "kurtosis",
+        "skewness",
+        "hjorth",
+        "mnf",
+        "mdf",
+        "covariance",
+    ]
     assert not rows[:, np.isin(ALL.columns(3)[0], vanishing)].any()
 
 
@@ -95,19 +117,31 @@ def test_published_counts():
 def test_rows_do_not_depend_on_how_a_long_recording_is_chunked(window, hop):
     samples = np.random.default_rng(0).standard_normal((9000, 300), np.float32)
     frontend = Frontend(1000, 300, (), window, hop, features=("mav",), reference=(1,) * 300)
-    expected = [abs(samples[start : start + window]).mean(0) for start in range(0, 9001 - window, hop)]
-    np.testing.assert_allclose(np.concatenate(list(frontend.frames(Recording(samples, 1000)))), expected, rtol=1e-5)
+    expected = [
+        abs(samples[start : start + window]).mean(0) for start in range(0, 9001 - window, hop)
+    ]
+    np.testing.assert_allclose(
+        np.concatenate(list(frontend.frames(Recording(samples, 1000)))), expected, rtol=1e-5
+    )
 
 
 def test_columns_know_their_channels():
-    assert FeatureSet(("mav", "covariance"), 9, 1, 1).columns(2)[1].tolist() == [[1, 0, 1, 1, 0], [0, 1, 0, 1, 1]]
+    assert FeatureSet(("mav", "covariance"), 9, 1, 1).columns(2)[1].tolist() == [
+        [1, 0, 1, 1, 0],
+        [0, 1, 0, 1, 1],
+    ]
     with pytest.raises(InputError, match="kurtosis"):
         FeatureSet(("kurt",), 9, 1, 1)
 
 
 def test_amplified_rows_are_the_features_of_an_amplified_signal():
-    regular = FeatureSet(tuple(name for name in FEATURES if name not in IRREGULAR_IN_GAIN), N, HOP, RATE)
-    samples, gains = np.random.default_rng(0).standard_normal((200, 3), np.float32), np.float32([0.5, 1, 3])
+    regular = FeatureSet(
+        tuple(name for name in ALL.names if name not in ALL.irregular_in_gain()), N, HOP, RATE
+    )
+    samples, gains = (
+        np.random.default_rng(0).standard_normal((200, 3), np.float32),
+        np.float32([0.5, 1, 3]),
+    )
     reference = np.full(3, 1e-3, np.float32)
     amplified = regular.amplified(regular(samples, reference)[None], gains[None, None])[0]
     np.testing.assert_allclose(amplified, regular(samples * gains, reference), rtol=1e-4, atol=1e-4)

@@ -21,7 +21,12 @@ def write_xlsx(path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the session"])
     sheet = book.create_sheet("data")
-    for row in (["Left arm"], [], ["Time (s)", "a", "b", "c"], *([i / 100, *row] for i, row in enumerate(X.tolist()))):
+    for row in (
+        ["Left arm"],
+        [],
+        ["Time (s)", "a", "b", "c"],
+        *([i / 100, *row] for i, row in enumerate(X.tolist())),
+    ):
         sheet.append(row)
     book.save(path)
 
@@ -33,22 +38,31 @@ def write_hdf5(path):
 
 
 def write_edf(path):
-    file, channel = (edfio.Bdf, edfio.BdfSignal) if path.suffix == ".bdf" else (edfio.Edf, edfio.EdfSignal)
-    signals = [channel(x, 100, label=f"EMG {i}", physical_dimension="mV") for i, x in enumerate(X.T)]
-    file([*signals, channel(X[:20, 0], 10, label="Force")], annotations=[edfio.EdfAnnotation(1, 0.5, "fist")]).write(
-        path
+    file, channel = (
+        (edfio.Bdf, edfio.BdfSignal) if path.suffix == ".bdf" else (edfio.Edf, edfio.EdfSignal)
     )
+    signals = [
+        channel(x, 100, label=f"EMG {i}", physical_dimension="mV") for i, x in enumerate(X.T)
+    ]
+    file(
+        [*signals, channel(X[:20, 0], 10, label="Force")],
+        annotations=[edfio.EdfAnnotation(1, 0.5, "fist")],
+    ).write(path)
 
 
 WRITERS = {
     "a.xlsx": write_xlsx,
     "a.h5": write_hdf5,
     "v73.mat": write_hdf5,
-    "v5.MAT": lambda path: io.savemat(path, {"s": {"EMG": X, "Fs": 100}, "glove": X}, appendmat=False),
+    "v5.MAT": lambda path: io.savemat(
+        path, {"s": {"EMG": X, "Fs": 100}, "glove": X}, appendmat=False
+    ),
     "a.npz": lambda path: np.savez(path, signal=X, time=np.arange(200) / 100),
     "a.edf": write_edf,
     "a.bdf": write_edf,
-    "a.hea": lambda path: wfdb.wrsamp("a", 100, ["mV"] * 3, list("abc"), X, fmt=["16"] * 3, write_dir=str(path.parent)),
+    "a.hea": lambda path: wfdb.wrsamp(
+        "a", 100, ["mV"] * 3, list("abc"), X, fmt=["16"] * 3, write_dir=str(path.parent)
+    ),
 }
 
 
@@ -66,7 +80,9 @@ def test_each_format_gives_the_samples_and_refuses_damage(name, tmp_path):
 def test_embedded_events(tmp_path):
     write_edf(tmp_path / "a.edf")
     recording = emgjax.read(tmp_path / "a.edf", events="embedded")
-    assert recording.classes == ("rest", "fist") and np.flatnonzero(recording.codes).tolist() == list(range(100, 150))
+    assert recording.classes == ("rest", "fist") and np.flatnonzero(
+        recording.codes
+    ).tolist() == list(range(100, 150))
 
 
 def test_pickles_and_several_arrays_are_refused(tmp_path):
@@ -76,7 +92,9 @@ def test_pickles_and_several_arrays_are_refused(tmp_path):
     np.savez(tmp_path / "a.npz", left=X, right=2 * X)
     with pytest.raises(InputError, match=r"data\.variable.*left \(200, 3\)"):
         emgjax.read(tmp_path / "a.npz", rate_hz=1)
-    assert emgjax.read(tmp_path / "a.npz", rate_hz=1, variable="right").samples[0, 0] == np.float32(2 * X[0, 0])
+    assert emgjax.read(tmp_path / "a.npz", rate_hz=1, variable="right").samples[0, 0] == np.float32(
+        2 * X[0, 0]
+    )
 
 
 def test_limits(tmp_path):
@@ -119,7 +137,10 @@ def test_the_garbled_file(real):
     with pytest.raises(InputError, match="line 1032"):
         emgjax.read(path, rate_hz=200)
     recording = emgjax.read(path, rate_hz=200, skip_bad_lines=True, label_column=-1)
-    assert recording.samples.shape == (len(path.read_text().splitlines()) - 2, 8) and "1032, 1033" in recording.notes[0]
+    assert (
+        recording.samples.shape == (len(path.read_text().splitlines()) - 2, 8)
+        and "1032, 1033" in recording.notes[0]
+    )
 
 
 def test_inspect_names_each_faulty_channel_and_no_other(tmp_path, capsys):
@@ -128,7 +149,18 @@ def test_inspect_names_each_faulty_channel_and_no_other(tmp_path, capsys):
     x[:, 1], x[:, 2], x[:, 3] = 3, x[:, 2].clip(-1.5, 1.5), 20 * x[:, 3]
     x[:, 4] += np.sin(2 * np.pi * 60 * np.arange(4000) / 1000)
     np.save(tmp_path / "a.npy", x.T)
-    assert main(["inspect", f"--input={tmp_path}/a.npy", "--rate=1000", "--json", f"--plot={tmp_path}/a.png"]) == 0
+    assert (
+        main(
+            [
+                "inspect",
+                f"--input={tmp_path}/a.npy",
+                "--rate=1000",
+                "--json",
+                f"--plot={tmp_path}/a.png",
+            ]
+        )
+        == 0
+    )
     result = json.loads(capsys.readouterr().out)
     assert "transposed" in result["warnings"][0]
     found = [(text.split()[0], text.partition(": ")[2]) for text in result["warnings"][1:]]
@@ -138,7 +170,10 @@ def test_inspect_names_each_faulty_channel_and_no_other(tmp_path, capsys):
         ("Noisy,", "channel 4."),
         ("Mains", "channel 5."),
     ]
-    assert result["rms"] == pytest.approx(np.sqrt((x**2).mean(0))) and (tmp_path / "a.png").stat().st_size
+    assert (
+        result["rms"] == pytest.approx(np.sqrt((x**2).mean(0)))
+        and (tmp_path / "a.png").stat().st_size
+    )
 
 
 def test_an_envelope_is_recognised():

@@ -15,7 +15,10 @@ from emgjax.kernels.build import FLAGS, SOURCE
 
 ON_X86 = platform.machine() == "x86_64"
 BUILDS = {
-    "address": (["g++", "-march=native", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover"], []),
+    "address": (
+        ["g++", "-march=native", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover"],
+        [],
+    ),
     # The sanitizer cannot map its memory under some kernels' address randomisation.
     "thread": (["g++", "-march=native", "-O1", "-fsanitize=thread"], ["setarch", "-R"]),
     "avx2": (["g++", "-mavx2", "-mfma"], []),
@@ -38,7 +41,10 @@ def test_the_kernels_agree_with_plain_loops_in_every_build(name, tmp_path):
 
     program = Path(__file__).with_name("kernels.cc")
     warnings = ["-Wall", "-Werror", "-Wno-psabi"]
-    subprocess.run([compiler, *FLAGS, *flags, *warnings, f"-I{SOURCE}", program, "-o", tmp_path / "check"], check=True)
+    subprocess.run(
+        [compiler, *FLAGS, *flags, *warnings, f"-I{SOURCE}", program, "-o", tmp_path / "check"],
+        check=True,
+    )
     done = subprocess.run([*runner, tmp_path / "check"], capture_output=True, text=True)
     assert done.returncode == 0 and " 0 of " in done.stdout, done.stdout + done.stderr
 
@@ -58,7 +64,9 @@ def start(cache, **variables):
         ({"EMGJAX_CACHE": os.devnull}, "XLA"),
     ],
 )
-def test_without_the_kernels_everything_runs_on_xla_and_one_line_says_so(variables, cause, tmp_path):
+def test_without_the_kernels_everything_runs_on_xla_and_one_line_says_so(
+    variables, cause, tmp_path
+):
     output, errors = start(tmp_path, **variables).communicate()
     assert output == "xla 12.0\n" and len(errors.splitlines()) == 1 and cause in errors
 
@@ -72,7 +80,13 @@ def test_processes_that_start_together_share_one_build_and_replace_a_damaged_one
 
     # A stand-in, which is slow and writes its output in two steps.
     compiler = tmp_path / "compiler"
-    steps = ["for last; do :; done", f"echo run >> {tmp_path}/runs", 'echo > "$last"', "sleep 2", f'cp {built} "$last"']
+    steps = [
+        "for last; do :; done",
+        f"echo run >> {tmp_path}/runs",
+        'echo > "$last"',
+        "sleep 2",
+        f'cp {built} "$last"',
+    ]
     compiler.write_text("\n".join(["#!/bin/sh", *steps]))
     compiler.chmod(0o755)
 

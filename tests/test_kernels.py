@@ -16,7 +16,7 @@ from emgjax.kernels.convolution import convolve
 from emgjax.kernels.grid import to_grid
 from emgjax.kernels.occlusion import Intact, Weights, local_occlusion
 from emgjax.kernels.product import product
-from emgjax.signal.butterworth import butterworth
+from emgjax.signal.design import butterworth
 from emgjax.signal.filters import apply_filter, init_filter
 
 few = settings(max_examples=12)
@@ -37,13 +37,17 @@ def normal(*shapes):
 def assert_close(actual, expected, tolerance=2e-5):
     for ours, theirs in zip(jax.tree.leaves(actual), jax.tree.leaves(expected), strict=True):
         assert ours.shape == theirs.shape
-        assert np.linalg.norm(ours - theirs) <= tolerance * (np.linalg.norm(theirs) + theirs.size**0.5)
+        assert np.linalg.norm(ours - theirs) <= tolerance * (
+            np.linalg.norm(theirs) + theirs.size**0.5
+        )
 
 
 def with_gradients(function, *arguments):
     def both(*arguments):
         results, pull = jax.vjp(function, *arguments)
-        slopes = jax.tree.map(lambda y: jnp.cos(jnp.arange(y.size, dtype=float)).reshape(y.shape), results)
+        slopes = jax.tree.map(
+            lambda y: jnp.cos(jnp.arange(y.size, dtype=float)).reshape(y.shape), results
+        )
         return results, pull(slopes)
 
     return jax.jit(both)(*arguments)
@@ -51,13 +55,17 @@ def with_gradients(function, *arguments):
 
 def plain_activation(x, affine, skip):
     if affine is not None:
-        x = jnp.maximum(x * jnp.broadcast_to(affine[0], x.shape) + jnp.broadcast_to(affine[1], x.shape), 0)
+        x = jnp.maximum(
+            x * jnp.broadcast_to(affine[0], x.shape) + jnp.broadcast_to(affine[1], x.shape), 0
+        )
     return x if skip is None else x + skip
 
 
 def plain_convolution(x, kernel, wraps):
     x = jnp.concatenate([x[:, :, -1:], x, x[:, :, :1]], 2) if wraps else x
-    y = jax.lax.conv_general_dilated(x, kernel, (1, 1), "SAME", dimension_numbers=("NHWC", "HWIO", "NHWC"))
+    y = jax.lax.conv_general_dilated(
+        x, kernel, (1, 1), "SAME", dimension_numbers=("NHWC", "HWIO", "NHWC")
+    )
     return y[:, :, 1:-1] if wraps else y
 
 
@@ -70,7 +78,9 @@ def plain_convolution(x, kernel, wraps):
 def test_product(rows, depth, columns, precision):
     operands = normal((rows, depth), (depth, columns))
     ours = with_gradients(lambda a, b: product(a, b, precision), *operands)
-    assert_close(ours, with_gradients(jnp.matmul, *operands), 2e-5 if precision == "float32" else 1e-2)
+    assert_close(
+        ours, with_gradients(jnp.matmul, *operands), 2e-5 if precision == "float32" else 1e-2
+    )
 
 
 @settings(max_examples=30)
@@ -85,7 +95,9 @@ def test_product(rows, depth, columns, precision):
 @example((50, 16, 8, 64), 64, 1, {"affine", "skip", "keep"})
 def test_convolution(shape, filters, size, options):
     x, affine, skip, kernel = normal(shape, (2, shape[3]), shape, (size, size, shape[3], filters))
-    pending = Pending(x, affine if "affine" in options else None, skip if "skip" in options else None)
+    pending = Pending(
+        x, affine if "affine" in options else None, skip if "skip" in options else None
+    )
     wraps, keep, count = "wraps" in options, "keep" in options, x.size / shape[3]
     kernel /= (size * size * shape[3]) ** 0.5
 
@@ -96,12 +108,18 @@ def test_convolution(shape, filters, size, options):
     def plain(pending, kernel):
         activated = plain_activation(*pending)
         y = plain_convolution(activated, kernel, wraps)
-        return y, jnp.stack([y.mean((0, 1, 2)), (y**2).mean((0, 1, 2))]), activated if keep else None
+        return (
+            y,
+            jnp.stack([y.mean((0, 1, 2)), (y**2).mean((0, 1, 2))]),
+            activated if keep else None,
+        )
 
     expected = with_gradients(plain, pending, kernel)
     assert_close(with_gradients(ours, pending, kernel), expected, 1e-4)
     # As a first layer, whose input needs no gradient.
-    assert_close(with_gradients(lambda kernel: ours(pending, kernel), kernel)[1], expected[1][1:], 1e-4)
+    assert_close(
+        with_gradients(lambda kernel: ours(pending, kernel), kernel)[1], expected[1][1:], 1e-4
+    )
 
 
 @few
@@ -113,7 +131,9 @@ def test_activation_drops_the_values_that_xla_drops(shape, rate, has_skip):
     with kernels.off():
         kept = activate(Pending(jnp.ones(shape)), rate, key)
 
-    expected = with_gradients(lambda each: plain_activation(*each).reshape(shape[0], -1) * kept, pending)
+    expected = with_gradients(
+        lambda each: plain_activation(*each).reshape(shape[0], -1) * kept, pending
+    )
     assert_close(with_gradients(lambda each: activate(each, rate, key), pending), expected)
 
 
@@ -121,14 +141,18 @@ def test_activation_drops_the_values_that_xla_drops(shape, rate, has_skip):
 @given(sizes, sizes, st.permutations([-1, -1, *range(19)]))
 def test_grid(batch, depth, order):
     [windows], cells = normal((batch, depth, 19)), np.reshape(order, (3, 7))
-    expected = with_gradients(lambda x: jnp.moveaxis(x[..., cells] * (cells >= 0)[None, None], 1, 3), windows)
+    expected = with_gradients(
+        lambda x: jnp.moveaxis(x[..., cells] * (cells >= 0)[None, None], 1, 3), windows
+    )
     assert_close(with_gradients(lambda x: to_grid(x, cells), windows), expected)
 
 
 @pytest.mark.parametrize("size", [1, 37, 300_001])
 def test_adam(size):
     start, *gradients = ({"w": each} for each in normal(*[(size,)] * 4))
-    optimizer = optax.chain(optax.add_decayed_weights(0.1), optax.adamw(0.01, b1=0.8, weight_decay=0.2))
+    optimizer = optax.chain(
+        optax.add_decayed_weights(0.1), optax.adamw(0.01, b1=0.8, weight_decay=0.2)
+    )
     ours, own_state = start, optax.scale_by_adam().init(start)
     theirs, state = start, optimizer.init(start)
     for gradient in gradients:
@@ -154,12 +178,23 @@ def test_filter(length, channels, band):
 
 @settings(max_examples=6)
 @given(
-    st.sampled_from([1, 5, 29]), st.sampled_from([(1, 9), (6, 5), (3, 7)]), sizes, sizes, st.booleans(), st.booleans()
+    st.sampled_from([1, 5, 29]),
+    st.sampled_from([(1, 9), (6, 5), (3, 7)]),
+    sizes,
+    sizes,
+    st.booleans(),
+    st.booleans(),
 )
 def test_occlusion(batch, grid, planes, filters, wraps, skips):
     image = batch, *grid
     intact = Intact(*normal((*image, planes), (*image, filters), (*image, filters), (batch, 19)))
-    shapes = (3, 3, 5, planes), (2, planes), (3, 3, planes, filters), (2, filters, filters), (3, 2, filters)
+    shapes = (
+        (3, 3, 5, planes),
+        (2, planes),
+        (3, 3, planes, filters),
+        (2, filters, filters),
+        (3, 2, filters),
+    )
     weights = Weights(*(each / 4 for each in normal(*shapes, (*grid, filters, 19))))
     cells = np.arange(grid[0] * grid[1], dtype=np.int32)
     [changes] = normal((len(cells), batch, 5))
@@ -175,7 +210,9 @@ def test_kernels_work_under_vmap():
 
     def network(affine, kernel):
         y = convolve(Pending(x, affine), kernel, wraps=True).y
-        return product(activate(Pending(y, affine[:, :1].repeat(7, 1)), 0.5, jax.random.key(0)), dense)
+        return product(
+            activate(Pending(y, affine[:, :1].repeat(7, 1)), 0.5, jax.random.key(0)), dense
+        )
 
     ours = with_gradients(jax.vmap(network), affines, kernel)
     with kernels.off():

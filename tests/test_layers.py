@@ -7,10 +7,10 @@ from flax import nnx
 from emgjax import Layout, kernels, load_config
 from emgjax.kernels import convolution
 from emgjax.kernels.activation import Pending, activate
-from emgjax.models import Shapes, build_network
+from emgjax.models import Shapes
 from emgjax.models.layers import NormRelu
-from emgjax.models.mode import Mode
-from emgjax.models.network import assemble, named_arrays
+from emgjax.models.structure import Structure, named_arrays
+from tests.toy import network_of
 
 
 def assert_close(actual, expected, tolerance):
@@ -27,13 +27,16 @@ def with_gradients(function, *arguments):
 
 
 def test_the_tuned_time_depth_network_matches_the_one_on_lax_conv(monkeypatch):
-    network = build_network(load_config("timedepth"), Shapes(Layout.grid(16, 8), 24, 128, 16))
+    network = network_of(load_config("timedepth"), Shapes(Layout.grid(16, 8), 24, 128, 16))
     windows = np.random.default_rng(0).standard_normal((16, 24, 128), np.float32)
 
+    def logits(params):
+        own = Structure.of(network).build(named_arrays(network) | params, jax.random.key(0))
+        own.train()
+        return own(windows)
+
     def run():
-        mode = Mode(True, jax.random.key(0))
-        graph, arrays = nnx.graphdef(network), named_arrays(network)
-        return with_gradients(lambda p: assemble(graph, arrays | p)(windows, mode), named_arrays(network, nnx.Param))
+        return with_gradients(logits, named_arrays(network, nnx.Param))
 
     ours = run()
     monkeypatch.setattr(convolution, "winograd", convolution.direct)
@@ -51,7 +54,7 @@ def test_batch_norm_matches_standardize():
     def ours(x, scale, bias):
         norm = NormRelu(6)
         norm.scale[...], norm.bias[...] = scale, bias
-        return norm(x, Mode(batch_statistics=True)).computed()
+        return norm(x).computed()
 
     def plain(x, scale, bias):
         return jax.nn.relu(jax.nn.standardize(x, 0, epsilon=1e-5) * scale[None] + bias[None])

@@ -50,7 +50,10 @@ def test_an_altered_copy_is_leaky_in_evaluate(name, toy_run):
 
 
 def test_the_test_part_is_not_leaky(toy_run):
-    held_out = [dataclasses.replace(each, samples=each.samples[9:], labels=0) for each in toy_recordings()[3::4]]
+    held_out = [
+        dataclasses.replace(each, samples=each.samples[9:], labels=0)
+        for each in toy_recordings()[3::4]
+    ]
     assert not emgjax.evaluate(toy_run, held_out)["leaky"]
 
 
@@ -86,4 +89,7 @@ def test_what_independent_recordings_have_in_common_is_no_copy(kind):
 def test_a_cropped_and_rescaled_copy_of_real_emg_is_found(name, file, real):
     x = emgjax.read(real(name) / file, name=name, rate_hz=200 * (name == "kanoga")).samples
     with pytest.raises(InputError, match="share signal"):
-        split([x], [(x[len(x) // 10 :][:3000] * 0.37 / x.std(0)[None]).round(6 if name == "unibo" else 2)])
+        split(
+            [x],
+            [(x[len(x) // 10 :][:3000] * 0.37 / x.std(0)[None]).round(6 if name == "unibo" else 2)],
+        )

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from flax import nnx
 
-from emgjax import Decoder, Layout, load_config
-from emgjax.models import BODIES, Shapes, build_network
-from emgjax.models.mode import Mode
-from emgjax.models.network import assemble, count_parameters, named_arrays
-from tests.toy import KINDS, toy_decoder, toy_recordings
+from emgjax import Decoder, Layout, check_model, load_config
+from emgjax.models import Shapes
+from emgjax.models.catalogue import MODELS
+from emgjax.models.structure import Structure, count_parameters, named_arrays
+from tests.toy import KINDS, SMALL_NETWORK, network_of, toy_decoder, toy_recordings
 
 
 @pytest.mark.parametrize(
@@ -24,47 +24,60 @@ from tests.toy import KINDS, toy_decoder, toy_recordings
 def test_parameter_counts_are_the_published_ones(name, depth, count):
     config = load_config(f"{name}:malesevic")
     assert config.window.length_samples == depth
-    assert count_parameters(build_network(config, Shapes(Layout.grid(8, 8, 2), depth, 128, 16))) == count
+    assert (
+        count_parameters(network_of(config, Shapes(Layout.grid(8, 8, 2), depth, 128, 16))) == count
+    )
 
 
 def test_the_contract_covers_every_model():
-    assert {fields.get("model__name", "convnet") for fields in KINDS.values()} == set(BODIES)
+    assert {fields.get("model__name", "convnet") for fields in KINDS.values()} >= set(
+        filter(MODELS.is_built_in, MODELS)
+    )
+
+
+def in_training(network, params, key):
+    own = Structure.of(network).build(named_arrays(network) | params, key)
+    own.train()
+    return own
+
+
+@pytest.mark.parametrize("name", filter(MODELS.is_built_in, MODELS))
+def test_our_models_pass_the_users_contract(name):
+    features = {"input.features": "mav"} if name in ("dense", "plain") else {}
+    check_model(name, SMALL_NETWORK | features)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_contract(kind, tmp_path):
+def test_every_weight_gets_a_gradient_and_dropout_follows_its_key(kind, tmp_path):
     decoder = toy_decoder(**KINDS[kind], model__dropout=0.5)
-    graph, arrays, frontend = nnx.graphdef(decoder.network), named_arrays(decoder.network), decoder.frontend
-    windows = np.random.default_rng(0).standard_normal((9, frontend.depth, frontend.columns), np.float32)
-
-    @jax.jit
-    def evaluate(windows):
-        return assemble(graph, arrays)(windows)
+    shape = 9, decoder.frontend.depth, decoder.frontend.columns
+    windows = np.random.default_rng(0).standard_normal(shape, np.float32)
 
     @jax.jit
     @jax.value_and_grad
     def train(params, key):
-        return jax.numpy.sin(assemble(graph, arrays | params)(windows, Mode(True, key))).sum()
-
-    logits = evaluate(windows)
-    assert logits.shape == (9, len(decoder.task.score_names))
-    np.testing.assert_allclose(evaluate(windows[:2]), logits[:2], atol=1e-5)
+        return jax.numpy.sin(in_training(decoder.network, params, key)(windows)).sum()
 
     params = named_arrays(decoder.network, nnx.Param)
-    (first, gradients), (again, _), (other, _) = (train(params, jax.random.key(seed)) for seed in (0, 0, 1))
-    assert all(np.isfinite(gradient).all() and abs(gradient).max() > 0 for gradient in gradients.values())
+    (first, gradients), (again, _), (other, _) = (
+        train(params, jax.random.key(seed)) for seed in (0, 0, 1)
+    )
+    assert all(
+        np.isfinite(gradient).all() and abs(gradient).max() > 0 for gradient in gradients.values()
+    )
     assert first == again
     assert (first == other) == (kind in ("shallow", "plain"))  # These have no dropout.
 
     decoder.save(tmp_path)
     samples = toy_recordings()[0].samples
-    np.testing.assert_array_equal(Decoder.load(tmp_path).predict(samples).scores, decoder.predict(samples).scores)
+    np.testing.assert_array_equal(
+        Decoder.load(tmp_path).predict(samples).scores, decoder.predict(samples).scores
+    )
 
 
 def test_networks_per_label_share_nothing():
     network = toy_decoder(**KINDS["per_label"]).network
-    graph, arrays = nnx.graphdef(network), named_arrays(network)
     windows = np.random.default_rng(0).standard_normal((9, 16, 12), np.float32)
-    second = jax.jit(jax.grad(lambda p: assemble(graph, arrays | p)(windows, Mode(True))[0, 1]))
+    second = jax.jit(jax.grad(lambda p: in_training(network, p, jax.random.key(0))(windows)[0, 1]))
     for gradient in second(named_arrays(network, nnx.Param)).values():
         assert not gradient[0].any() and not gradient[2].any()

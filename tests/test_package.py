@@ -9,33 +9,73 @@ import pytest
 
 import emgjax
 from emgjax.cli import COMMANDS, main
-from emgjax.config import default_config, flatten
 from emgjax.config.loading import SHIPPED
+from emgjax.config.manual import describe_fields
 from emgjax.config.presets import PRESETS
 from tests.toy import SMALL_NETWORK, SMALL_SIMULATION, flags
 
 ROOT = Path(__file__).parents[1]
 ORDER = """
-    errors files outputs typed_json config kernels signal data models tasks decoding training analysis
-    report api cli train __main__ __init__
+    arithmetic errors files outputs typed_json registry config kernels signal data models tasks
+    decoding training runs analysis report studies api estimators contract cli ablation train
+    __main__ __init__
 """
+OLD_HOMES = ("training/folder.py", "cli/ablation.py")  # Each only passes a released name on.
+SOURCE = [path for path in (ROOT / "emgjax").rglob("*.py") if not any(map(path.match, OLD_HOMES))]
 
 
 def test_imports_point_one_way():
     rank = {name: i for i, name in enumerate(ORDER.split())}
-    for path in (ROOT / "emgjax").rglob("*.py"):
+    for path in SOURCE:
         own = path.relative_to(ROOT / "emgjax").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text())):
-            names = [f"{node.module}.{each.name}" for each in node.names] if isinstance(node, ast.ImportFrom) else []
+            names = (
+                [f"{node.module}.{each.name}" for each in node.names]
+                if isinstance(node, ast.ImportFrom)
+                else []
+            )
             names += [each.name for each in node.names] if isinstance(node, ast.Import) else []
             for name in (name for name in names if name.startswith("emgjax.")):
                 assert rank[name.split(".")[1]] <= rank[own], f"{path} imports {name}"
 
 
+def test_below_the_edge_no_function_takes_the_whole_config():
+    below = ("signal", "kernels", "data", "models", "tasks", "decoding", "training", "report")
+    takers = set()
+    for path in (path for path in SOURCE if path.relative_to(ROOT / "emgjax").parts[0] in below):
+        for node in ast.walk(ast.parse(path.read_text())):
+            arguments = ast.unparse(node.args) if isinstance(node, ast.FunctionDef) else ""
+            if re.search(r"\b(ConfigDict|Settings)\b", arguments):
+                takers.add(node.name)
+    assert takers == {"load_recordings", "load_dataset"}  # Users call these with their config.
+
+
+def test_mypy_catches_a_misspelt_field(tmp_path):
+    code = "from emgjax.config.settings import TrainSettings\n"
+    code += "TrainSettings().learning_rate + TrainSettings().learning_rat"
+    command = [
+        sys.executable,
+        "-m",
+        "mypy",
+        f"--cache-dir={tmp_path}",
+        "--config-file=",
+        "--follow-imports=silent",
+        "-c",
+        code,
+    ]
+    output = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stdout
+    assert 'has no attribute "learning_rat"' in output and "Found 1 error" in output
+
+
 def test_help_imports_nothing_slow():
-    code = "import sys; from emgjax.cli import main\ntry: main(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    code = (
+        "import sys; from emgjax.cli import main\ntry: main(['--help'])\nexcept SystemExit: "
+        "print(*sys.modules)"
+    )
     output = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert set(COMMANDS) <= set(output) and not {"jax", "numpy", "scipy", "ml_collections"} & set(output)
+    assert set(COMMANDS) <= set(output) and not {"jax", "numpy", "scipy", "ml_collections"} & set(
+        output
+    )
 
 
 def imported_by(code):
@@ -59,10 +99,15 @@ def test_the_public_names_exist_and_are_in_the_manual():
     assert all(getattr(emgjax, name).__doc__ and f"`{name}" in manual for name in emgjax.__all__)
 
 
-def test_every_config_field_is_in_the_manual():
-    manual = (ROOT / "docs/configuration.md").read_text()
-    fields = [name for name in flatten(default_config()) if name.count(".") < 2]
-    assert [name for name in fields if f"`{name}`" not in manual] == []
+def test_the_manual_has_every_config_field_as_the_source_does():
+    assert describe_fields() in (ROOT / "docs/configuration.md").read_text(), "Run: make docs"
+
+
+def test_the_examples_of_the_manual_run(tmp_path):
+    text = (ROOT / "docs/extending.md").read_text()
+    code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    (tmp_path / "page.py").write_text(code)
+    subprocess.run([sys.executable, "page.py"], cwd=tmp_path, check=True)
 
 
 def test_links_in_the_manual_lead_somewhere():
@@ -73,19 +118,25 @@ def test_links_in_the_manual_lead_somewhere():
 
 @pytest.mark.parametrize("name", [path.stem for path in sorted(SHIPPED.glob("*.py"))])
 def test_every_config_loads_with_every_preset(name):
-    assert [emgjax.load_config(f"{name}:{preset}").data.name.split("_")[0] for preset in PRESETS] == [
-        preset.split("_")[0] for preset in PRESETS
-    ]
+    assert [
+        emgjax.load_config(f"{name}:{preset}").data.name.split("_")[0] for preset in PRESETS
+    ] == [preset.split("_")[0] for preset in PRESETS]
 
 
 def test_the_commands_of_the_readme(tmp_path, monkeypatch, real):
     """As written, but for a smaller network and fewer steps."""
-    blocks = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)).replace("\\\n", "")
+    blocks = "".join(
+        re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    ).replace("\\\n", "")
     commands = [shlex.split(line, comments=True) for line in blocks.splitlines()]
     targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
     monkeypatch.chdir(tmp_path)
     for words in commands:
-        words = ["emgjax", "train", *words[3:]] if words[:3] == ["python", "-m", "emgjax.train"] else words
+        words = (
+            ["emgjax", "train", *words[3:]]
+            if words[:3] == ["python", "-m", "emgjax.train"]
+            else words
+        )
         if words[0] != "emgjax":
             assert words[:2] == ["pip", "install"] or (words[0] == "make" and words[1] in targets)
             continue
@@ -100,7 +151,9 @@ def test_tensorboard_events_do_not_import_pytorch(tmp_path):
     (tmp_path / "torch.py").write_text("print('imported')")
     code = "from pathlib import Path; from emgjax.training.monitor import Monitor\n"
     code += "Monitor('', 0, 1, [Path('run')]).close(); print('closed'); import torch"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split() == [
+    assert subprocess.check_output(
+        [sys.executable, "-c", code], text=True, cwd=tmp_path
+    ).split() == [
         "closed",
         "imported",
     ]

@@ -43,7 +43,10 @@ def swap(samples):
 
 def test_the_envelope_matches_scipy():
     emg = np.random.default_rng(0).standard_normal((30000, 1))
-    high, low = (signal.butter(4, hz, kind, fs=30000, output="sos") for hz, kind in ((100, "high"), (10, "low")))
+    high, low = (
+        signal.butter(4, hz, kind, fs=30000, output="sos")
+        for hz, kind in ((100, "high"), (10, "low"))
+    )
     expected = signal.sosfiltfilt(low, abs(signal.sosfiltfilt(high, emg, axis=0)), axis=0)
     np.testing.assert_allclose(envelope(emg, 30000), expected, atol=1e-6)
 
@@ -56,7 +59,7 @@ def test_the_span_reaches_a_quarter_period_beyond_the_peaks():
 
 
 def test_a_row_has_the_papers_100_columns_and_shows_its_claim():
-    session = observe_all(simulate(load_config("placement").simulator, 1), CONFIG)
+    session = observe_all(simulate(load_config("placement").simulator, 1), "rest", is_raw=True)
     rows = make_rows(session, MUSCLES, tuple(each.movement for each in session))
     assert rows.frames.shape == (56 * 16, 56 + 21 + 23)
     np.testing.assert_array_equal(rows.frames[:, 56:77].argmax(1), rows.targets)
@@ -75,13 +78,29 @@ def test_a_substitution_by_a_muscle_that_is_not_claimed_is_named(checker, newcom
     truth = np.array([checker.model.muscles.index(name) for name in names])
     absent = np.setdiff1d(range(len(MUSCLES)), truth)[-1]
     labellings = [np.where(truth == each, absent, truth) for each in truth]
-    verdicts = [row[i] for i, row in enumerate(checker.verdicts(observe_all(newcomer, CONFIG), labellings))]
-    assert np.mean([(each.predicted, each.verdict) == (name, "suspect") for each, name in zip(verdicts, names)]) > 0.6
+    verdicts = [
+        row[i]
+        for i, row in enumerate(
+            checker.verdicts(observe_all(newcomer, "rest", is_raw=True), labellings)
+        )
+    ]
+    assert (
+        np.mean(
+            [
+                (each.predicted, each.verdict) == (name, "suspect")
+                for each, name in zip(verdicts, names)
+            ]
+        )
+        > 0.6
+    )
 
 
 def test_a_migration_shows_over_the_trials(checker, newcomer):
     trials = newcomer * 5
-    trials = [dataclasses.replace(each, samples=each.samples * (1 + i / 1000)) for i, each in enumerate(trials)]
+    trials = [
+        dataclasses.replace(each, samples=each.samples * (1 + i / 1000))
+        for i, each in enumerate(trials)
+    ]
     findings = checker.check(trials[:35] + rewired(trials[35:], swap))
     chance = findings.over_trials[:, 0, checker.model.muscles.index(trials[0].channels[0])]
     assert chance[:8].min() > 0.9 and chance[-8:].max() < 0.5
@@ -104,7 +123,9 @@ def test_bad_input_is_explained(checker, newcomer):
     with pytest.raises(InputError, match="no kinematics"):
         checker.check([dataclasses.replace(newcomer[0], kinematics=None)])
     with pytest.raises(InputError, match="has a movement"):
-        checker.check([dataclasses.replace(each, kinematics=0 * each.kinematics + 3) for each in newcomer])
+        checker.check(
+            [dataclasses.replace(each, kinematics=0 * each.kinematics + 3) for each in newcomer]
+        )
 
 
 def test_the_papers_network_reads_the_claim_back(tmp_path):
@@ -117,21 +138,40 @@ def test_the_papers_network_reads_the_claim_back(tmp_path):
         "train.validations": 1,
     }
     metrics = emgjax.fit(
-        "placement", tmp_path / "a", overrides={**paper, "model.widths": "64,64", "train.learning_rate": 0.003}
+        "placement",
+        tmp_path / "a",
+        overrides={**paper, "model.widths": "64,64", "train.learning_rate": 0.003},
     )
     assert metrics["test"]["untouched_kept"] > 0.6 and metrics["test"]["swapped_named"] < 0.1
     assert set(metrics["spread"]) == set(metrics["test"])
-    assert len(PlacementChecker.load(tmp_path / "a").check(simulate(CONFIG.simulator, 50)).verdicts) == 16
+    assert (
+        len(PlacementChecker.load(tmp_path / "a").check(simulate(CONFIG.simulator, 50)).verdicts)
+        == 16
+    )
 
 
 def test_the_command_finds_a_swap_in_a_real_file(real, tmp_path):
-    fields = {"data.path": real("ninapro_db1"), "data.subjects": "2,3,9,10,19", "split.test.subject": "2"}
+    fields = {
+        "data.path": real("ninapro_db1"),
+        "data.subjects": "2,3,9,10,19",
+        "split.test.subject": "2",
+    }
     emgjax.fit("placement:ninapro_db1", tmp_path, overrides=fields)
-    variables = {k: v for k, v in io.loadmat(real("ninapro_db1") / "S1_A1_E1.mat").items() if k[0] != "_"}
+    variables = {
+        k: v for k, v in io.loadmat(real("ninapro_db1") / "S1_A1_E1.mat").items() if k[0] != "_"
+    }
     variables["emg"][:, [3, 6]] = variables["emg"][:, [6, 3]]
     io.savemat(tmp_path / "new.mat", variables)
     assert (
-        main(["placement", f"--workdir={tmp_path}", f"--input={tmp_path}/new.mat", f"--output={tmp_path}/o.csv"]) == 0
+        main(
+            [
+                "placement",
+                f"--workdir={tmp_path}",
+                f"--input={tmp_path}/new.mat",
+                f"--output={tmp_path}/o.csv",
+            ]
+        )
+        == 0
     )
     header, *rows = csv.reader((tmp_path / "o.csv").read_text().splitlines())
     assert header == ["channel", "claimed", "predicted", "confidence", "verdict"]

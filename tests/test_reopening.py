@@ -11,20 +11,29 @@ from emgjax.files import read_json
 from tests.toy import toy_config, toy_recordings
 
 NAMES = [f"m{i}" for i in range(12)]
-FILES = {"data__pattern": "S{subject}/{label}_{repetition}.csv", "data__rate_hz": 1000, "data__layout": "3x4"}
+FILES = {
+    "data__pattern": "S{subject}/{label}_{repetition}.csv",
+    "data__rate_hz": 1000,
+    "data__layout": "3x4",
+}
 
 
 def write(folder, recordings, order=slice(None)):
     for each in recordings:
         (folder / f"S{each.subject}").mkdir(parents=True, exist_ok=True)
         path = folder / f"S{each.subject}/{each.classes[0]}_{each.repetition}.csv"
-        np.savetxt(path, each.samples[:, order], "%.4f", ",", header=",".join(NAMES[order]), comments="")
+        np.savetxt(
+            path, each.samples[:, order], "%.4f", ",", header=",".join(NAMES[order]), comments=""
+        )
 
 
 def two_subjects():
     """The second is loud on other electrodes, and lacks a class."""
     second = (each for each in toy_recordings(1, subject=2) if each.classes != ("a",))
-    return [*toy_recordings(subject=1), *(dataclasses.replace(r, samples=np.roll(r.samples, -2, 1)) for r in second)]
+    return [
+        *toy_recordings(subject=1),
+        *(dataclasses.replace(r, samples=np.roll(r.samples, -2, 1)) for r in second),
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -64,9 +73,19 @@ def test_training_samples_are_known_however_they_are_cut(folder, fields, leaky):
 def test_one_leaky_fold_marks_the_mean(tmp_path):
     write(tmp_path, toy_recordings(subject=1))
     unset = {f"split__{part}__repetition": "" for part in ("train", "validation", "test")}
-    emgjax.fit(toy_config(**FILES, **unset, data__path=tmp_path, split__leave_out="repetition"), tmp_path / "run")
-    metrics = emgjax.evaluate(tmp_path / "run", overrides={"split.leave_out": "", "split.test.repetition": 1})
-    assert [fold["leaky"] for fold in metrics["folds"].values()] == [False, True, True, True] and metrics["leaky"]
+    emgjax.fit(
+        toy_config(**FILES, **unset, data__path=tmp_path, split__leave_out="repetition"),
+        tmp_path / "run",
+    )
+    metrics = emgjax.evaluate(
+        tmp_path / "run", overrides={"split.leave_out": "", "split.test.repetition": 1}
+    )
+    assert [fold["leaky"] for fold in metrics["folds"].values()] == [
+        False,
+        True,
+        True,
+        True,
+    ] and metrics["leaky"]
 
 
 def test_contributions_are_averaged_by_class_name(folder):
@@ -75,7 +94,9 @@ def test_contributions_are_averaged_by_class_name(folder):
         read_json(folder / "run" / part / "contribution.json")["by_output"]
         for part in ("", "folds/subject-1", "folds/subject-2")
     )
-    assert top["a"] == first["a"] and top["b"] == pytest.approx(np.mean([first["b"], second["b"]], 0))
+    assert top["a"] == first["a"] and top["b"] == pytest.approx(
+        np.mean([first["b"], second["b"]], 0)
+    )
 
 
 def test_files_that_are_left_out_are_named(folder, tmp_path, caplog):
@@ -96,17 +117,36 @@ def test_joint_columns_are_matched_by_name_and_are_never_channels(tmp_path):
         (tmp_path / name).mkdir()
     for repetition in range(1, 5):
         table = np.column_stack([rng.standard_normal((2000, 2)), np.sin(time), np.cos(2 * time)])
-        for name, order in (("same", [0, 1, 2, 3]), ("swapped", [0, 1, 3, 2] if repetition == 4 else [0, 1, 2, 3])):
+        for name, order in (
+            ("same", [0, 1, 2, 3]),
+            ("swapped", [0, 1, 3, 2] if repetition == 4 else [0, 1, 2, 3]),
+        ):
             header = ",".join(np.array(["FCR", "ECR", "thumb_angle", "ring_angle"])[order])
-            np.savetxt(tmp_path / name / f"{repetition}.csv", table[:, order], "%.4f", ",", header=header, comments="")
-    fields = {"data.pattern": "{repetition}.csv", "data.rate_hz": 200, "split.test.repetition": 4, "train.steps": 2}
+            np.savetxt(
+                tmp_path / name / f"{repetition}.csv",
+                table[:, order],
+                "%.4f",
+                ",",
+                header=header,
+                comments="",
+            )
+    fields = {
+        "data.pattern": "{repetition}.csv",
+        "data.rate_hz": 200,
+        "split.test.repetition": 4,
+        "train.steps": 2,
+    }
     fields |= {"input.features": "mav", "input.context_windows": 1, "train.validations": 1}
     for name, joints in (("same", "3,4"), ("swapped", "")):
         own = {"data.path": tmp_path / name, "data.joints": joints}
         emgjax.fit("action:folder", tmp_path / f"run-{name}", overrides=fields | own)
-    same, swapped = (np.load(tmp_path / f"run-{name}/test.npz")["targets"] for name in ("same", "swapped"))
+    same, swapped = (
+        np.load(tmp_path / f"run-{name}/test.npz")["targets"] for name in ("same", "swapped")
+    )
     np.testing.assert_array_equal(same, swapped)
     np.savetxt(tmp_path / "both.csv", table, "%.4f", ",")
     np.savetxt(tmp_path / "emg.csv", table[:, :2], "%.4f", ",")
     decoder = Decoder.load(tmp_path / "run-same")
-    np.testing.assert_array_equal(*(decoder.read(tmp_path / name).samples for name in ("both.csv", "emg.csv")))
+    np.testing.assert_array_equal(
+        *(decoder.read(tmp_path / name).samples for name in ("both.csv", "emg.csv"))
+    )

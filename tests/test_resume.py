@@ -10,15 +10,20 @@ from emgjax import InputError
 from emgjax.data.disk import DiskArray
 from emgjax.errors import TrainingError
 from emgjax.files import atomic
+from emgjax.runs.folder import locked
 from emgjax.training import checkpoints
 from emgjax.training.checkpoints import restore_checkpoint, save_checkpoint, saved_steps
-from emgjax.training.folder import locked
 from tests.processes import finish, start, start_two, toy_files, wait_for, weights
 from tests.test_training import train
 from tests.toy import toy_job
 
 KILLS = int(os.environ.get("EMGJAX_KILLS", 2))
-OFTEN = {"train__checkpoint_every_s": 0, "train__steps_per_call": 4, "model__dropout": 0.5, "augment__gain": 0.1}
+OFTEN = {
+    "train__checkpoint_every_s": 0,
+    "train__steps_per_call": 4,
+    "model__dropout": 0.5,
+    "augment__gain": 0.1,
+}
 
 
 def newest(workdir):
@@ -26,7 +31,10 @@ def newest(workdir):
 
 
 def test_a_run_that_is_killed_and_stopped_ends_with_identical_weights(tmp_path):
-    arguments, workdir = toy_files(tmp_path / "data", **OFTEN, train__steps=60 + 24 * KILLS), tmp_path / "broken"
+    arguments, workdir = (
+        toy_files(tmp_path / "data", **OFTEN, train__steps=60 + 24 * KILLS),
+        tmp_path / "broken",
+    )
     finish(start(arguments, tmp_path / "whole"))
     rng = np.random.default_rng(0)
     for i in range(KILLS + 1):
@@ -58,16 +66,21 @@ def test_losing_one_process_ends_the_other_and_the_job_resumes(tmp_path, victim)
     assert f"{reached}/60" in finish(*start_two(arguments, workdir))[0]
 
 
-@pytest.mark.parametrize("damage", [lambda data: data[:10], lambda data: data[:-2000] + bytes(50) + data[-1950:]])
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:10], lambda data: data[:-2000] + bytes(50) + data[-1950:]]
+)
 def test_a_damaged_checkpoint_falls_back_with_a_warning(tmp_path, caplog, damage):
     for step in (1, 2, 3):
         save_checkpoint(tmp_path, step, {"w": np.full(5000, step / 7, np.float32)})
     assert saved_steps(tmp_path) == [3, 2]
     largest = max(
-        (path for path in (tmp_path / "3").rglob("*") if path.is_file()), key=lambda path: path.stat().st_size
+        (path for path in (tmp_path / "3").rglob("*") if path.is_file()),
+        key=lambda path: path.stat().st_size,
     )
     largest.write_bytes(damage(largest.read_bytes()))
-    assert restore_checkpoint(tmp_path, {"w": np.zeros(5000, np.float32)})["w"][0] == np.float32(2 / 7)
+    assert restore_checkpoint(tmp_path, {"w": np.zeros(5000, np.float32)})["w"][0] == np.float32(
+        2 / 7
+    )
     assert "damaged" in caplog.text
 
 
@@ -92,7 +105,13 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch):
 
 def test_a_diverging_loss_stops_with_advice_and_keeps_good_weights(tmp_path):
     with pytest.raises(TrainingError, match=r"lower train\.learning_rate"):
-        train(tmp_path, train__optimizer="sgd", train__learning_rate=1e3, train__l2=1, train__steps_per_call=1)
+        train(
+            tmp_path,
+            train__optimizer="sgd",
+            train__learning_rate=1e3,
+            train__l2=1,
+            train__steps_per_call=1,
+        )
     saved = checkpoints._checkpointer().restore(tmp_path / "checkpoints" / str(newest(tmp_path)))
     assert newest(tmp_path) > 0 and np.isfinite(saved["state.params.body.first_kernel"]).all()
 
@@ -109,7 +128,8 @@ def test_training_from_the_disk_cache_gives_identical_weights(tmp_path, toy_run)
 
 def test_the_cache_is_keyed_by_settings_and_reused():
     first, again, other = (
-        toy_job(data__memory_mb=0, filter__low_hz=hz).examples["train"].frames for hz in (20, 20, 30)
+        toy_job(data__memory_mb=0, filter__low_hz=hz).examples["train"].frames
+        for hz in (20, 20, 30)
     )
     assert isinstance(first, DiskArray) and first.path == again.path != other.path
     windows = first.windows(np.array([5, 9]), np.array([4, 0]), 3)

@@ -26,8 +26,12 @@ def test_an_output_replaces_only_an_earlier_one_of_its_kind(command, run, tmp_pa
     samples = toy_recordings(1)[0].samples
     for name in ("in.csv", "other.csv"):
         header = ",".join(["time", *(f"emg{i}" for i in range(12)), "label"])
-        (tmp_path / name).write_text(table(np.arange(400) / 1000, samples, ["a"] * 400, header=header))
-    reading = [f"--input={tmp_path / 'in.csv'}", "--config.data.rate_hz=1000"] * (command != "export")
+        (tmp_path / name).write_text(
+            table(np.arange(400) / 1000, samples, ["a"] * 400, header=header)
+        )
+    reading = [f"--input={tmp_path / 'in.csv'}", "--config.data.rate_hz=1000"] * (
+        command != "export"
+    )
     arguments = [command, *reading, *[f"--workdir={run}"] * (command != "inspect")]
     flag = "--plot" if command == "inspect" else "--output"
 
@@ -55,9 +59,13 @@ def test_a_run_does_not_start_on_top_of_other_files(run, tmp_path):
 
 def test_a_day_never_becomes_a_path(tmp_path):
     days = ("05/03/2024", "05-03-2024", "/../../../out")
-    recordings = [each for seed, day in enumerate(days) for each in toy_recordings(seed, 1, day=day)]
+    recordings = [
+        each for seed, day in enumerate(days) for each in toy_recordings(seed, 1, day=day)
+    ]
     unset = {f"split__{part}__repetition": "" for part in ("train", "validation", "test")}
-    metrics = emgjax.fit(toy_config(**unset, split__leave_out="day", train__steps=2), tmp_path / "run", recordings)
+    metrics = emgjax.fit(
+        toy_config(**unset, split__leave_out="day", train__steps=2), tmp_path / "run", recordings
+    )
 
     assert len(metrics["folds"]) == 3 and [path.name for path in tmp_path.iterdir()] == ["run"]
     assert all((fold / "metrics.json").is_file() for fold in (tmp_path / "run/folds").iterdir())
@@ -82,7 +90,9 @@ def test_a_bad_recording_is_refused(fields, message):
         Recording(**{"samples": np.ones((3, 2)), "rate_hz": 100, **fields})
 
 
-@pytest.mark.parametrize("given", [toy_recordings()[0], np.ones((400, 12)), [np.ones((400, 12))], 3])
+@pytest.mark.parametrize(
+    "given", [toy_recordings()[0], np.ones((400, 12)), [np.ones((400, 12))], 3]
+)
 def test_anything_but_a_list_of_recordings_is_refused(given, toy_run, tmp_path):
     for call in (
         lambda: emgjax.fit(toy_config(), tmp_path, given),
@@ -140,7 +150,10 @@ def test_weights_that_are_not_finite_are_refused(run):
     ids=["in a callback", "in an import"],
 )
 def test_ctrl_c_is_never_lost(moment, tmp_path):
-    swallowing = "import time, __main__\ntry: __main__.interrupt(); time.sleep(1)\nexcept BaseException: pass"
+    swallowing = (
+        "import time, __main__\ntry: __main__.interrupt(); time.sleep(1)\nexcept BaseException: "
+        "pass"
+    )
     (tmp_path / "swallowing.py").write_text(swallowing)
     code = f"""import os, signal, sys, time
 from emgjax.cli import main, stream
@@ -148,5 +161,7 @@ signal.signal({signal.SIGINT:d}, signal.default_int_handler)
 def interrupt(): os.kill(os.getpid(), {signal.SIGINT:d})
 {moment}
 sys.exit(main(["stream", "--workdir=."]))"""
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
     assert (done.returncode, done.stderr) == (130, "Stopped.\n")

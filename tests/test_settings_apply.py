@@ -41,7 +41,10 @@ def test_a_manifest_names_the_files_and_their_tags(separator, tmp_path, caplog, 
 
     monkeypatch.chdir(tmp_path)
     metrics = emgjax.fit(toy_config(data__manifest="set/files.csv", data__rate_hz=1000), "run")
-    assert metrics["test"]["accuracy"] > 0.9 and metrics["split"]["test"] == "day 05/03/2024; repetition 4"
+    assert (
+        metrics["test"]["accuracy"] > 0.9
+        and metrics["split"]["test"] == "day 05/03/2024; repetition 4"
+    )
     assert "unlisted.npy" in caplog.text and "columns age are not read" in caplog.text
 
     monkeypatch.chdir(tmp_path / "set")
@@ -60,7 +63,9 @@ def test_a_list_layout_works_as_a_flag():
 
 def test_every_data_field_is_accounted_for():
     """A new field must be applied to presets, or refused by them."""
-    for_any_source = "name path subjects pattern manifest label_sets channel_count max_file_gb rate_hz"
+    for_any_source = (
+        "name path subjects pattern manifest label_sets channel_count max_file_gb rate_hz"
+    )
     for_training = "mains_hz rest drop_rest trim_ms memory_mb"
     known = [*FILE_FIELDS, *adjustment.FIELDS, *for_any_source.split(), *for_training.split()]
     assert sorted(known) == sorted(default_config().data)
@@ -68,9 +73,16 @@ def test_every_data_field_is_accounted_for():
 
 def test_ninapro_applies_channels_and_labels_in_either_matlab_version(tmp_path):
     write_ninapro(path := tmp_path / "S1_A1_E1.mat", 10, 22)
-    variables = {name: value for name, value in io.loadmat(path).items() if not name.startswith("__")}
+    variables = {
+        name: value for name, value in io.loadmat(path).items() if not name.startswith("__")
+    }
     variables["stimulus"] = np.full((602, 1), 2)
-    fields = {"channels": "2-4", "label_column": "stimulus", "joints": "1,3", "class_names": {"E1M2": "point"}}
+    fields = {
+        "channels": "2-4",
+        "label_column": "stimulus",
+        "joints": "1,3",
+        "class_names": {"E1M2": "point"},
+    }
 
     for write in (io.savemat, write_matlab_73):
         write(path, variables)
@@ -80,7 +92,9 @@ def test_ninapro_applies_channels_and_labels_in_either_matlab_version(tmp_path):
         assert {recording.classes[code] for code in recording.codes} == {"point"}
 
 
-@pytest.mark.parametrize("name", [name for name, source in SOURCES.items() if "events" not in source.takes])
+@pytest.mark.parametrize(
+    "name", [name for name, source in SOURCES.items() if "events" not in source.takes]
+)
 def test_a_preset_refuses_what_it_cannot_apply(name, tmp_path):
     (tmp_path / "a.mat").touch()
     with pytest.raises(InputError, match=rf"data\.events does not apply to the preset {name}"):
@@ -95,12 +109,18 @@ def test_a_presets_rate_cannot_be_overruled(tmp_path):
 
 def test_names_and_files_that_are_out_of_place_are_each_reported(tmp_path, caplog):
     recordings = toy_recordings()
-    recordings[1] = dataclasses.replace(recordings[1], samples=1000 * recordings[1].samples, source="loud.csv")
-    recordings.append(emgjax.Recording(toy_recordings(1)[0].samples, 1000, repetition=1, source="bare.csv"))
+    recordings[1] = dataclasses.replace(
+        recordings[1], samples=1000 * recordings[1].samples, source="loud.csv"
+    )
+    recordings.append(
+        emgjax.Recording(toy_recordings(1)[0].samples, 1000, repetition=1, source="bare.csv")
+    )
     fields = {"data__class_names": {"a": "fist", "z": "open"}, "split__test__repetition": "4,9"}
     emgjax.fit(toy_config(**fields, train__steps=2), tmp_path, recordings)
 
-    assert "data.class_names names z, which no file has. The classes are: b, c, fist." in caplog.text
+    assert (
+        "data.class_names names z, which no file has. The classes are: b, c, fist." in caplog.text
+    )
     assert "split.test.repetition names 9, which no file has. There are: 1, 2, 3, 4." in caplog.text
     assert "no labels, and are left out: bare.csv" in caplog.text
     assert "loud.csv is" in caplog.text and caplog.text.count("times the size") == 1
@@ -110,15 +130,24 @@ def test_a_split_error_lists_also_the_files_that_were_not_read(tmp_path):
     for day in ("mon", "tue", "wed"):
         for i, each in enumerate(toy_recordings(len(day) + ord(day[0]), repetitions=1)):
             np.save(tmp_path / f"{day}_{i}.npy", each.samples)
-    fields = {"data.path": tmp_path, "data.pattern": "{day}_{label}.npy", "data.rate_hz": 1000, "split.test.day": "thu"}
+    fields = {
+        "data.path": tmp_path,
+        "data.pattern": "{day}_{label}.npy",
+        "data.rate_hz": 1000,
+        "split.test.day": "thu",
+    }
     for train in ("mon", "sun"):
         with pytest.raises(InputError, match="There are: day mon, tue, wed"):
-            emgjax.fit("best:folder", tmp_path / "run", overrides={**fields, "split.train.day": train})
+            emgjax.fit(
+                "best:folder", tmp_path / "run", overrides={**fields, "split.train.day": train}
+            )
 
 
 def test_stated_mains_get_a_notch_too():
     sections = toy_job(toy_recordings(mains_hz=60)).decoder.frontend.sections
-    assert abs(signal.sosfreqz(sections, [50, 60, 120], fs=1000)[1]) == pytest.approx([0, 0, 1], abs=0.05)
+    assert abs(signal.sosfreqz(sections, [50, 60, 120], fs=1000)[1]) == pytest.approx(
+        [0, 0, 1], abs=0.05
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,8 +159,12 @@ def test_stated_mains_get_a_notch_too():
         ("myo_armband", "myo_armband", "Female0", (7, 21), 0.7),
     ],
 )
-def test_the_armband_sets_train_from_their_files(preset, folder, subject, parts, least, real, tmp_path):
-    config = load_config(f"best:{preset}", {"data.path": real(folder), "data.subjects": subject, **QUICK})
+def test_the_armband_sets_train_from_their_files(
+    preset, folder, subject, parts, least, real, tmp_path
+):
+    config = load_config(
+        f"best:{preset}", {"data.path": real(folder), "data.subjects": subject, **QUICK}
+    )
     dataset = load_dataset(config)
     assert dataset.layout.wraps and "rest" in dataset.label_sets
     assert parts[1] is None or len(dataset.recordings) == sum(parts)

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from emgjax import InputError, Layout
+from emgjax.config.settings import AugmentSettings
 from emgjax.kernels.grid import to_grid
 from emgjax.signal.augment import Augmentation
-from emgjax.signal.butterworth import butterworth
+from emgjax.signal.design import butterworth
 from emgjax.signal.filters import apply_filter, init_filter
 from emgjax.signal.images import rescale_frames
 from emgjax.signal.windows import gather_windows, majority, window_ends
@@ -77,7 +78,14 @@ def test_carried_state_gives_the_result_of_one_call(cuts):
 
 
 @pytest.mark.parametrize(
-    "band", [(200, 150, 0, 4), (200, 20, 450, 4), (1000, 20, 500, 4), (1000, 300, 20, 4), (1000, 20, 300, 3)]
+    "band",
+    [
+        (200, 150, 0, 4),
+        (200, 20, 450, 4),
+        (1000, 20, 500, 4),
+        (1000, 300, 20, 4),
+        (1000, 20, 300, 3),
+    ],
 )
 def test_impossible_filters_are_refused(band):
     with pytest.raises(InputError):
@@ -86,7 +94,11 @@ def test_impossible_filters_are_refused(band):
 
 @given(st.integers(0, 50), st.integers(0, 100), st.integers(1, 20), st.integers(1, 20))
 def test_windows_stay_inside_their_trial(start, size, length, hop):
-    expected = [first + length - 1 for first in range(0, 200, hop) if start <= first <= start + size - length]
+    expected = [
+        first + length - 1
+        for first in range(0, 200, hop)
+        if start <= first <= start + size - length
+    ]
     assert window_ends(start, start + size, length, hop).tolist() == expected
 
 
@@ -98,7 +110,9 @@ def test_gathered_windows_stop_at_their_floor():
 @given(st.lists(st.integers(0, 3), min_size=5, max_size=40))
 def test_majority_matches_a_loop(labels):
     ends = np.arange(4, len(labels))
-    assert majority(np.array(labels), ends, 5).tolist() == [np.bincount(labels[e - 4 : e + 1]).argmax() for e in ends]
+    assert majority(np.array(labels), ends, 5).tolist() == [
+        np.bincount(labels[e - 4 : e + 1]).argmax() for e in ends
+    ]
 
 
 def test_each_frame_is_rescaled_on_its_own():
@@ -115,6 +129,10 @@ def test_augmentation_is_off_by_default_and_a_shift_reaches_only_neighbours():
     windows, neighbours = np.zeros((64, 1, 8), np.float32), Layout.ring(8).neighbours()
     windows[..., 0] = 1
     np.testing.assert_array_equal(Augmentation()(jax.random.key(0), windows, neighbours), windows)
-    shifted = np.asarray(Augmentation(shift=1)(jax.random.key(0), jax.numpy.asarray(windows), neighbours))
+    shifted = np.asarray(
+        Augmentation(AugmentSettings(shift=1))(
+            jax.random.key(0), jax.numpy.asarray(windows), neighbours
+        )
+    )
     assert np.flatnonzero(shifted.sum((0, 1))).tolist() == [0, 1, 7]
     np.testing.assert_allclose(shifted.sum(-1), 1, rtol=1e-6)

@@ -10,14 +10,18 @@ from emgjax.tasks import MultiLabel, SingleLabel
 def test_smoothing_matches_a_loop(seed, windows):
     scores, task = np.random.default_rng(seed).random((10, 3)), SingleLabel(("a", "b", "c"))
     recent = [scores[max(i + 1 - windows, 0) : i + 1] for i in range(10)]
-    np.testing.assert_allclose(Smoothing(windows)(task, scores), [each.mean(0) for each in recent], rtol=1e-6)
+    np.testing.assert_allclose(
+        Smoothing(windows)(task, scores), [each.mean(0) for each in recent], rtol=1e-6
+    )
     votes = [np.bincount(each.argmax(1)).argmax() for each in recent]
     assert task.decide(Smoothing(windows, "vote")(task, scores)).tolist() == votes
 
 
 def test_a_vote_needs_a_majority_whatever_the_threshold():
     task, vote = MultiLabel(("a",), threshold=0.1), Smoothing(3, "vote")
-    assert vote.rule(task).decide(vote(task, np.array([[0.2], [0.2], [0.0], [0.0]]))).ravel().tolist() == [1, 1, 1, 0]
+    assert vote.rule(task).decide(
+        vote(task, np.array([[0.2], [0.2], [0.0], [0.0]]))
+    ).ravel().tolist() == [1, 1, 1, 0]
 
 
 def test_the_report_has_the_delay_curve(toy_run):

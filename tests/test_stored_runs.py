@@ -1,4 +1,4 @@
-"""Run folders of earlier releases must keep opening. Never change what is in tests/stored: add to it."""
+"""Run folders of earlier releases must keep opening. Never change tests/stored: add to it."""
 
 import json
 import shutil
@@ -10,7 +10,7 @@ import pytest
 import emgjax
 from emgjax import Decoder, InputError, PlacementChecker
 from emgjax.report.run import write_report
-from emgjax.training.folder import read_config
+from emgjax.runs.folder import read_config
 from tests.toy import toy_recordings
 
 STORED = Path(__file__).parent / "stored"
@@ -21,7 +21,9 @@ RUNS = sorted(path.parents[1] for path in STORED.glob("*/*/decoder/decoder.json"
 def test_a_stored_run_opens_whole(run, tmp_path):
     decoder, copy = Decoder.load(run), shutil.copytree(run, tmp_path / "run")
     expected = json.loads((run / "expected.json").read_text())
-    np.testing.assert_allclose(decoder.predict(expected["samples"]).scores, expected["scores"], atol=1e-4)
+    np.testing.assert_allclose(
+        decoder.predict(expected["samples"]).scores, expected["scores"], atol=1e-4
+    )
     assert write_report(copy).stat().st_size
     assert [emgjax.evaluate(run, toy_recordings(seed))["leaky"] for seed in (0, 1)] == [True, False]
     # Without its results, it must be finished from its checkpoint, with no further step.
@@ -29,15 +31,23 @@ def test_a_stored_run_opens_whole(run, tmp_path):
     shutil.rmtree(copy / "decoder")
     checkpoints = {path: path.stat().st_mtime_ns for path in (copy / "checkpoints").rglob("*")}
     emgjax.fit(read_config(copy), copy, toy_recordings())
-    assert checkpoints == {path: path.stat().st_mtime_ns for path in (copy / "checkpoints").rglob("*")}
-    np.testing.assert_allclose(Decoder.load(copy).predict(expected["samples"]).scores, expected["scores"], atol=1e-4)
+    assert checkpoints == {
+        path: path.stat().st_mtime_ns for path in (copy / "checkpoints").rglob("*")
+    }
+    np.testing.assert_allclose(
+        Decoder.load(copy).predict(expected["samples"]).scores, expected["scores"], atol=1e-4
+    )
 
 
 def test_a_stored_placement_run_opens():
     checker = PlacementChecker.load(STORED / "v1/placement")
-    recordings = emgjax.load_recordings(emgjax.load_config("placement", {"data.subjects": 9, "simulator.movements": 2}))
+    recordings = emgjax.load_recordings(
+        emgjax.load_config("placement", {"data.subjects": 9, "simulator.movements": 2})
+    )
     expected = json.loads((STORED / "v1/placement/expected.json").read_text())
-    assert [each.confidence for each in checker.check(recordings).verdicts] == pytest.approx(expected, abs=1e-3)
+    assert [each.confidence for each in checker.check(recordings).verdicts] == pytest.approx(
+        expected, abs=1e-3
+    )
 
 
 def test_a_later_format_and_a_pickle_are_refused(tmp_path):

@@ -15,22 +15,24 @@ import emgjax
 from emgjax import Decoder, InputError, Recording
 from emgjax.cli import main
 from emgjax.config.settings import DataSettings
-from emgjax.data.dataset import assemble_dataset
 from emgjax.data.interpretation.lines import read_lines
 from emgjax.data.matching import Expected
 from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.export import export_decoder
 from emgjax.decoding.stream import compiled
+from emgjax.runs.job import Job
 from emgjax.tasks import SingleLabel
-from emgjax.training.job import Job
-from emgjax.training.run import Run
 from tests.test_actions import SMALL, moving_hand
-from tests.toy import KINDS, toy_config, toy_decoder, toy_recordings
+from tests.toy import KINDS, plan, toy_config, toy_decoder, toy_recordings
 
 SAMPLES = (toy_recordings(length=150)[0].samples + 40).astype(np.float32)
 CASES = {
     **{kind: {**fields, "window__hop_samples": 7} for kind, fields in KINDS.items()},
-    "long hop": {"window__length_samples": 1, "window__hop_samples": 12, "input__electrodes": (1, 2, 6)},
+    "long hop": {
+        "window__length_samples": 1,
+        "window__hop_samples": 12,
+        "input__electrodes": (1, 2, 6),
+    },
 }
 
 
@@ -38,14 +40,16 @@ CASES = {
 def case(kind):
     if kind == "actions":
         config, recording = emgjax.load_config("action:ninapro_db1", SMALL), moving_hand()
-        run = Run.plan(config, Path(), assemble_dataset([recording], DataSettings(**config.data)))
+        run = plan(config, Path(), [recording])
         decoder, samples = (
-            Job.prepare(config, run.dataset, *run.folds.values(), run.folder).decoder,
+            Job.prepare(run.settings, run.dataset, *run.folds.values(), run.folder).decoder,
             recording.samples[:150],
         )
     else:
         decoder, samples = toy_decoder(**CASES[kind]), SAMPLES
-    decoder = {"deep": decoder.smoothed(3), "residual": decoder.smoothed(3, "vote")}.get(kind, decoder)
+    decoder = {"deep": decoder.smoothed(3), "residual": decoder.smoothed(3, "vote")}.get(
+        kind, decoder
+    )
     return decoder, samples, decoder.predict(samples)
 
 
@@ -83,25 +87,37 @@ def run_exported(call, description, samples):
 @pytest.mark.parametrize("suffix", ["stablehlo", "onnx"])
 def test_the_exported_step_gives_them_too(kind, suffix, tmp_path):
     if suffix == "onnx":
-        pytest.importorskip("jax2onnx", reason='the onnx extra is not installed: pip install ".[onnx]"')
+        pytest.importorskip(
+            "jax2onnx", reason='the onnx extra is not installed: pip install ".[onnx]"'
+        )
     (decoder, samples, expected), path = case(kind), tmp_path / f"step.{suffix}"
     with jax.numpy_rank_promotion("allow"):
         description = json.loads(export_decoder(decoder, path, suffix == "onnx").read_text())
     if suffix == "onnx":
-        session = pytest.importorskip("onnxruntime").InferenceSession(path, providers=["CPUExecutionProvider"])
+        session = pytest.importorskip("onnxruntime").InferenceSession(
+            path, providers=["CPUExecutionProvider"]
+        )
 
         def call(*inputs):
             return session.run(None, dict(zip(description["inputs"], inputs)))
     else:
         call = jax.export.deserialize(bytearray(path.read_bytes())).call
-    np.testing.assert_allclose(list(run_exported(call, description, samples)), expected.scores, atol=1e-4)
+    np.testing.assert_allclose(
+        list(run_exported(call, description, samples)), expected.scores, atol=1e-4
+    )
 
 
 def test_an_export_runs_without_emgjax(toy_run, tmp_path):
     assert main(["export", f"--workdir={toy_run}", f"--output={tmp_path}/step"]) == 0
     code = "import sys, jax; e = jax.export.deserialize(bytearray(open('step', 'rb').read()));"
-    code += "print(e.call(*(jax.numpy.zeros(a.shape) for a in e.in_avals))[1].shape, 'emgjax' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).strip() == "(3,) False"
+    code += (
+        "print(e.call(*(jax.numpy.zeros(a.shape) for a in e.in_avals))[1].shape, "
+        "'emgjax' in sys.modules)"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).strip()
+        == "(3,) False"
+    )
 
 
 @pytest.mark.parametrize("where", [slice(0, 30), slice(200, 230)])
@@ -143,13 +159,21 @@ def test_rejection_and_the_rest_detector(tmp_path):
 
     def with_rest(each):
         samples = np.vstack([0.3 * rng.standard_normal((200, 12)), each.samples])
-        return Recording(samples, 1000, np.repeat(["rest", each.classes[0]], [200, 400]), repetition=each.repetition)
+        return Recording(
+            samples,
+            1000,
+            np.repeat(["rest", each.classes[0]], [200, 400]),
+            repetition=each.repetition,
+        )
 
     emgjax.fit(toy_config(data__drop_rest=True), tmp_path, map(with_rest, toy_recordings()))
     decoder = Decoder.load(tmp_path).rejecting(0.99)
     samples = with_rest(toy_recordings(seed=9)[0]).samples
     for result in (decoder.predict(samples), decoder.stream().push(samples)):
-        assert not result.active[result.samples < 200].any() and result.active[result.samples > 220].mean() > 0.95
+        assert (
+            not result.active[result.samples < 200].any()
+            and result.active[result.samples > 220].mean() > 0.95
+        )
         np.testing.assert_array_equal(result.accepted, result.active & (result.confidence >= 0.99))
 
 
@@ -159,7 +183,10 @@ def test_the_command_reads_standard_input_and_survives_a_broken_line(toy_run, mo
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("\r\n".join(lines).encode())))
     assert main(["stream", f"--workdir={toy_run}"]) == 0
     out, err = capsys.readouterr()
-    records, expected = [json.loads(line) for line in out.splitlines()], Decoder.load(toy_run).predict(SAMPLES)
+    records, expected = (
+        [json.loads(line) for line in out.splitlines()],
+        Decoder.load(toy_run).predict(SAMPLES),
+    )
     assert [each["sample"] for each in records] == expected.samples.tolist() and "Line 101" in err
     assert list(records[5]["scores"].values()) == pytest.approx(expected.scores[5], abs=1e-4)
     assert [each["sample"] for each in records if not each["accepted"]] == [103, 111]
@@ -167,4 +194,7 @@ def test_the_command_reads_standard_input_and_survives_a_broken_line(toy_run, mo
 
 def test_a_header_on_standard_input_chooses_the_columns():
     lines = [b"Time,right (mV),Left (mV)\n", b"0,2,1\n", b"0.1,4,3\n"]
-    assert list(read_lines(lines, Expected(("left", "right"), "mV", 10), DataSettings())) == [[1, 2], [3, 4]]
+    assert list(read_lines(lines, Expected(("left", "right"), "mV", 10), DataSettings())) == [
+        [1, 2],
+        [3, 4],
+    ]

@@ -9,7 +9,7 @@ import pytest
 from emgjax.cli import main
 from emgjax.files import read_json
 from emgjax.training.checkpoints import save_checkpoint
-from emgjax.training.step import compile_step
+from emgjax.training.program import compile_step
 from tests.processes import toy_files, weights
 from tests.test_training import train
 from tests.toy import flags
@@ -20,8 +20,18 @@ def table(folder):
 
 
 def test_a_stack_trains_as_its_runs_would_alone_and_a_failure_stops_nothing(tmp_path):
-    settings = {"train__optimizer": "momentum", "train__steps": 10, "train__validations": 1, "model__dropout": 0.5}
-    arguments = ["sweep", *toy_files(tmp_path / "data", **settings), f"--workdir={tmp_path}", "--seeds=0-1"]
+    settings = {
+        "train__optimizer": "momentum",
+        "train__steps": 10,
+        "train__validations": 1,
+        "model__dropout": 0.5,
+    }
+    arguments = [
+        "sweep",
+        *toy_files(tmp_path / "data", **settings),
+        f"--workdir={tmp_path}",
+        "--seeds=0-1",
+    ]
     arguments += ["--vary=train.learning_rate=0.01,0.05", "--vary=split.test.repetition=4,9"]
     before = compile_step.cache_info().misses
     assert main(arguments) == 1
@@ -35,7 +45,9 @@ def test_a_stack_trains_as_its_runs_would_alone_and_a_failure_stops_nothing(tmp_
     )
     train(tmp_path / "alone", **settings, seed=1, train__learning_rate=0.05)
     for name, expected in weights(tmp_path / "alone").items():
-        np.testing.assert_allclose(weights(runs[1])[name], expected, atol=2e-3, rtol=1e-2, err_msg=name)
+        np.testing.assert_allclose(
+            weights(runs[1])[name], expected, atol=2e-3, rtol=1e-2, err_msg=name
+        )
     written = (runs[0] / "metrics.json").stat().st_mtime_ns
     assert main(arguments) == 1 and (runs[0] / "metrics.json").stat().st_mtime_ns == written
 
@@ -75,7 +87,11 @@ def test_a_stack_keeps_its_checkpoints_when_the_disk_is_full(tmp_path, monkeypat
             raise OSError("No space left on device")
         save_checkpoint(folder, step, tree)
 
-    arguments = ["sweep", *toy_files(tmp_path / "data", train__checkpoint_every_s=0), f"--workdir={tmp_path}"]
+    arguments = [
+        "sweep",
+        *toy_files(tmp_path / "data", train__checkpoint_every_s=0),
+        f"--workdir={tmp_path}",
+    ]
     with monkeypatch.context() as patch:
         patch.setattr("emgjax.training.loop.save_checkpoint", save)
         assert main([*arguments, "--seeds=0,1"]) == 1 and list(tmp_path.glob(".stack-*/20"))

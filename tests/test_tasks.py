@@ -32,7 +32,9 @@ def test_class_metrics_match_scikit_learn(seed):
 
 @given(seeds)
 def test_label_metrics_match_scikit_learn(seed):
-    truth, decided = (np.random.default_rng(seed).random((2, 300, 3)) < [[[0.6, 0.3, 0.002]]]).astype(np.int8)
+    truth, decided = (
+        np.random.default_rng(seed).random((2, 300, 3)) < [[[0.6, 0.3, 0.002]]]
+    ).astype(np.int8)
     micro = {"average": "micro", "zero_division": 0}
     assert metrics.label_metrics(truth, decided) == pytest.approx(
         {
@@ -51,7 +53,9 @@ def test_curves_match_scikit_learn_with_ties(seed):
     rng = np.random.default_rng(seed)
     truth, scores = rng.integers(0, 2, 60), rng.random(60).round(1)
     precision, recall, _ = sk.precision_recall_curve(truth, scores)
-    np.testing.assert_allclose(metrics.precision_recall_curve(truth, scores), [precision[-2::-1], recall[-2::-1]])
+    np.testing.assert_allclose(
+        metrics.precision_recall_curve(truth, scores), [precision[-2::-1], recall[-2::-1]]
+    )
     np.testing.assert_allclose(
         metrics.roc_curve(truth, scores), sk.roc_curve(truth, scores, drop_intermediate=False)[:2]
     )
@@ -73,9 +77,15 @@ def test_bp_mll_has_no_gradient_without_a_pair():
 
 def test_cross_entropies_match_scikit_learn():
     rng = np.random.default_rng(0)
-    logits, classes, labels = rng.normal(size=(50, 4)), rng.integers(0, 4, 50), rng.integers(0, 2, (50, 4))
+    logits, classes, labels = (
+        rng.normal(size=(50, 4)),
+        rng.integers(0, 4, 50),
+        rng.integers(0, 2, (50, 4)),
+    )
     expected = sk.log_loss(classes, special.softmax(logits, 1))
-    assert losses.cross_entropy(logits, classes, np.ones(4)).mean() == pytest.approx(expected, rel=1e-5)
+    assert losses.cross_entropy(logits, np.eye(4)[classes]).mean() == pytest.approx(
+        expected, rel=1e-5
+    )
     expected = 4 * sk.log_loss(labels.ravel(), special.expit(logits).ravel())
     assert losses.binary_cross_entropy(logits, labels).mean() == pytest.approx(expected, rel=1e-5)
 
@@ -87,11 +97,16 @@ def test_the_threshold_separates_validation_scores():
 
 def test_known_sets_rule_out_other_decisions():
     task = MultiLabel(("a", "b", "c"), known_sets=((0, 0, 0), (1, 0, 0), (0, 1, 1)))
-    assert task.decide(np.array([[0.9, 0.6, 0.1], [0.1, 0.9, 0.4]])).tolist() == [[1, 0, 0], [0, 1, 1]]
+    assert task.decide(np.array([[0.9, 0.6, 0.1], [0.1, 0.9, 0.4]])).tolist() == [
+        [1, 0, 0],
+        [0, 1, 1],
+    ]
 
 
 def test_full_balance_gives_each_class_the_same_total_weight():
-    assert SingleLabel(("a", "b")).class_weights(np.array([0, 0, 0, 1]), 1) == pytest.approx([2 / 3, 2])
+    assert SingleLabel(("a", "b")).class_weights(np.array([0, 0, 0, 1]), 1) == pytest.approx(
+        [2 / 3, 2]
+    )
 
 
 def test_bp_mll_needs_a_multi_label_task():

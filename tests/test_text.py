@@ -30,34 +30,58 @@ def read(tmp_path_factory):
     end=st.sampled_from(["\n", "\r\n", "\r"]),
     marks=st.sampled_from([",.", ";,", ";.", "\t.", "\t,", " .", " ,", "|."]),
     title=st.sampled_from(
-        ["", "Session 3, with the left arm on the table", "# made on 2020-01-01", "Subject{0}7", "sep={0}"]
+        [
+            "",
+            "Session 3, with the left arm on the table",
+            "# made on 2020-01-01",
+            "Subject{0}7",
+            "sep={0}",
+        ]
     ),
     case=st.sampled_from([str.lower, str.upper, str.title]),
-    chosen=st.sets(st.sampled_from(["header", "time", "labels", "force", "blank rows", "trailing", "quotes"])),
+    chosen=st.sets(
+        st.sampled_from(["header", "time", "labels", "force", "blank rows", "trailing", "quotes"])
+    ),
 )
-def test_every_way_of_saving_gives_the_same_samples(read, encoding, end, marks, title, case, chosen):
+def test_every_way_of_saving_gives_the_same_samples(
+    read, encoding, end, marks, title, case, chosen
+):
     separator, decimal = marks
     columns = {f"ch{i}": SAMPLES[:, i] for i in range(3)}
     if "time" in chosen:
         columns = {"time": np.arange(40) / 500, **columns}
     if {"force", "header"} <= chosen:
         columns["force"] = SAMPLES.sum(1)
-    columns = {name: [f"{value:.4f}".replace(".", decimal) for value in values] for name, values in columns.items()}
+    columns = {
+        name: [f"{value:.4f}".replace(".", decimal) for value in values]
+        for name, values in columns.items()
+    }
     if "labels" in chosen:
         columns["label"] = WORDS
-    rows = [list(map(case, columns))] * ("header" in chosen) + [list(row) for row in zip(*columns.values())]
+    rows = [list(map(case, columns))] * ("header" in chosen) + [
+        list(row) for row in zip(*columns.values())
+    ]
     quote = '"' * ("quotes" in chosen)
-    lines = [separator.join(quote + cell + quote for cell in row) + separator * ("trailing" in chosen) for row in rows]
+    lines = [
+        separator.join(quote + cell + quote for cell in row) + separator * ("trailing" in chosen)
+        for row in rows
+    ]
     if "blank rows" in chosen:
         lines[9:9] = ["", separator * 3]
     text = end.join([title.format(separator)] * bool(title) + lines) + end
     recording = read(text.encode(encoding), rate_hz=0 if "time" in chosen else 500)
     np.testing.assert_array_equal(recording.samples, SAMPLES.astype(np.float32))
     assert recording.rate_hz == 500
-    assert [recording.classes[code] for code in recording.codes if code >= 0] == WORDS * ("labels" in chosen)
+    assert [recording.classes[code] for code in recording.codes if code >= 0] == WORDS * (
+        "labels" in chosen
+    )
 
 
-@given(row=st.integers(0, 39), width=st.integers(2, 3), fault=st.sampled_from(["oops", "", "nan", "1.5,2.5"]))
+@given(
+    row=st.integers(0, 39),
+    width=st.integers(2, 3),
+    fault=st.sampled_from(["oops", "", "nan", "1.5,2.5"]),
+)
 def test_a_broken_line_is_named_or_skipped_on_request(read, row, width, fault):
     lines = [",".join(map(str, values)) for values in SAMPLES[:, :width]]
     lines[row] = lines[row].rpartition(",")[0] + "," + fault
@@ -65,7 +89,9 @@ def test_a_broken_line_is_named_or_skipped_on_request(read, row, width, fault):
     with pytest.raises(InputError, match=rf"file\.csv: line {row + 2} "):
         read(text, rate_hz=100)
     recording = read(text, rate_hz=100, skip_bad_lines=True)
-    np.testing.assert_array_equal(recording.samples, np.delete(SAMPLES[:, :width], row, 0).astype(np.float32))
+    np.testing.assert_array_equal(
+        recording.samples, np.delete(SAMPLES[:, :width], row, 0).astype(np.float32)
+    )
     assert re.search(rf"\b{row + 2}\b", recording.notes[0])
 
 
@@ -87,7 +113,9 @@ def test_any_content_is_read_or_refused_with_a_message(read, content):
         ("a;b\n1.234,5;0,5\n2,25;1\n", ("a", "b"), [1234.5, 0.5]),
         ("a,b\nmV,uV\n1,2000\n3,4000\n", ("a", "b"), [1, 2]),
         (
-            "Sample,Index flexor,Adductor magnus,AccX,gyro_z\n0,1,2,3,4\n1,5,6,7,8\n".replace("0,1,2,3,4", "0,1,2,9,9"),
+            "Sample,Index flexor,Adductor magnus,AccX,gyro_z\n0,1,2,3,4\n1,5,6,7,8\n".replace(
+                "0,1,2,3,4", "0,1,2,9,9"
+            ),
             ("Index flexor", "Adductor magnus"),
             [1, 2],
         ),
@@ -99,7 +127,9 @@ def test_particular_tables(read, text, channels, first):
 
 
 def timed(header, times, form="{}"):
-    return f"{header},a\n" + "".join(f"{form.format(time)},{i * 7 % 5}.5\n" for i, time in enumerate(times))
+    return f"{header},a\n" + "".join(
+        f"{form.format(time)},{i * 7 % 5}.5\n" for i, time in enumerate(times)
+    )
 
 
 @pytest.mark.parametrize(
@@ -112,7 +142,10 @@ def timed(header, times, form="{}"):
         (timed("timestamp", 1.7e12 + np.arange(400) // 2 * 10), 200),
         (timed("time", np.arange(50), "12:00:00.{:03}"), 1000),
         ("Sampling rate: 2 kHz\na,b\n1,2\n3,4\n", 2000),
-        ("EMG 1 (mV),ACC X (G)\n1259.2593 Hz,148.1481 Hz\n0.000794 s,0.00675 s\n1.5,2\n2.5,\n", 1259.2593),
+        (
+            "EMG 1 (mV),ACC X (G)\n1259.2593 Hz,148.1481 Hz\n0.000794 s,0.00675 s\n1.5,2\n2.5,\n",
+            1259.2593,
+        ),
     ],
 )
 def test_rates(read, text, rate):
@@ -122,7 +155,10 @@ def test_rates(read, text, rate):
 
 def test_a_gap_in_time_is_noted(read):
     recording = read(timed("time", np.delete(np.arange(300), range(100, 110)) / 1000))
-    assert recording.rate_hz == 1000 and "about 10 samples in all, the first before line 102" in recording.notes[0]
+    assert (
+        recording.rate_hz == 1000
+        and "about 10 samples in all, the first before line 102" in recording.notes[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -144,7 +180,10 @@ def test_what_is_ambiguous_or_broken_is_refused(read, text, options, message):
 
 
 def test_a_stated_code_page(read):
-    assert read("бицепс;b\n1;2\n".encode("cp1251"), rate_hz=1, encoding="cp1251").channels[0] == "бицепс"
+    assert (
+        read("бицепс;b\n1;2\n".encode("cp1251"), rate_hz=1, encoding="cp1251").channels[0]
+        == "бицепс"
+    )
 
 
 @pytest.mark.parametrize("rows", [40, 1200])

@@ -43,7 +43,10 @@ def test_a_vendors_file_gives_its_channels_and_rate(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["openbci 6", "brainflow", "discover", "discover with times"])
 def test_a_vendors_markers_are_events(name, tmp_path):
-    assert label_runs(read_text(tmp_path, VENDORS[name], events="embedded")) == [("rest", 100), ("3", 300)]
+    assert label_runs(read_text(tmp_path, VENDORS[name], events="embedded")) == [
+        ("rest", 100),
+        ("3", 300),
+    ]
 
 
 def test_delsys_channels_are_named_after_their_sensors(tmp_path):
@@ -83,7 +86,9 @@ def test_c3d_from_another_writer(tmp_path):
 
 def test_bdf_with_a_latin_1_unit(tmp_path):
     signal = edfio.BdfSignal(SAMPLES[:, 0], 200, label="EMG", physical_dimension="uV")
-    (tmp_path / "a.bdf").write_bytes(edfio.Bdf([signal]).to_bytes().replace(b"uV    ", b"\xb5V    "))
+    (tmp_path / "a.bdf").write_bytes(
+        edfio.Bdf([signal]).to_bytes().replace(b"uV    ", b"\xb5V    ")
+    )
     recording = emgjax.read(tmp_path / "a.bdf", unit="mV")
     np.testing.assert_allclose(recording.samples[:, 0], SAMPLES[:, 0] / 1000, atol=1e-6)
 
@@ -93,7 +98,9 @@ def test_two_xdf_streams_of_one_name_are_told_apart(tmp_path):
     write_xdf(tmp_path / "a.xdf", *halves, ("Myo", "IMU", 50, TIMES[::4], SAMPLES[::4]))
     with pytest.raises(InputError, match=r"data\.variable.*1 \(Myo, EMG.*2 \(Myo, EMG"):
         emgjax.read(tmp_path / "a.xdf")
-    np.testing.assert_array_equal(emgjax.read(tmp_path / "a.xdf", variable=2).samples, SAMPLES[:, 2:])
+    np.testing.assert_array_equal(
+        emgjax.read(tmp_path / "a.xdf", variable=2).samples, SAMPLES[:, 2:]
+    )
     np.testing.assert_array_equal(emgjax.read(tmp_path / "a.xdf", variable="1,2").samples, SAMPLES)
 
     write_xdf(tmp_path / "b.xdf", halves[0], ("Myo", "IMU", 50, TIMES[::4], SAMPLES[::4]))
@@ -102,10 +109,18 @@ def test_two_xdf_streams_of_one_name_are_told_apart(tmp_path):
 
 def test_bids_sidecars_give_the_rate_the_mains_and_the_bad_channels(tmp_path):
     (folder := tmp_path / "sub-01" / "emg").mkdir(parents=True)
-    (tmp_path / "task-grip_emg.json").write_text(json.dumps({"SamplingFrequency": 200, "PowerLineFrequency": 60}))
+    (tmp_path / "task-grip_emg.json").write_text(
+        json.dumps({"SamplingFrequency": 200, "PowerLineFrequency": 60})
+    )
     (tmp_path / "task-other_emg.json").write_text(json.dumps({"SamplingFrequency": 5}))
     (file := folder / "sub-01_task-grip_emg.tsv").write_text(table(SAMPLES, separator="\t"))
-    rows = ["name\ttype\tunits\tstatus", "a\tEMG\tuV\tgood", "b\tEMG\tuV\tbad", "c\tEMG\tuV\tn/a", "d\tECG\tuV\tgood"]
+    rows = [
+        "name\ttype\tunits\tstatus",
+        "a\tEMG\tuV\tgood",
+        "b\tEMG\tuV\tbad",
+        "c\tEMG\tuV\tn/a",
+        "d\tECG\tuV\tgood",
+    ]
     (folder / "sub-01_task-grip_channels.tsv").write_text("\n".join(rows))
 
     recording = emgjax.read(file)
@@ -118,8 +133,14 @@ def test_bids_sidecars_give_the_rate_the_mains_and_the_bad_channels(tmp_path):
 CONTAINERS = {
     "cells": {"emg": TRIALS, "labels": list("abac"), "fs": 200},
     "cells by channel": {"emg": [each.T for each in TRIALS], "labels": list("abac"), "fs": 200},
-    "fieldtrip": {"data": {"trial": [each.T for each in TRIALS], "label": list("wxyzv")[:4], "fsample": 200}},
-    "labels a sample": {"emg": TRIALS, "label": [np.full(n, ord(name)) for name, n in RUNS], "fs": 200},
+    "fieldtrip": {
+        "data": {"trial": [each.T for each in TRIALS], "label": list("wxyzv")[:4], "fsample": 200}
+    },
+    "labels a sample": {
+        "emg": TRIALS,
+        "label": [np.full(n, ord(name)) for name, n in RUNS],
+        "fs": 200,
+    },
 }
 
 
@@ -146,7 +167,10 @@ def test_a_containers_trials_are_joined_and_labelled(name, version, tmp_path):
 
 
 def test_a_struct_array_of_trials_counts_neighbours_of_one_class_apart(tmp_path):
-    trials = np.array([(x, name, 200) for x, name in zip(TRIALS, "aabb")], [(f, "O") for f in ("emg", "gesture", "fs")])
+    trials = np.array(
+        [(x, name, 200) for x, name in zip(TRIALS, "aabb")],
+        [(f, "O") for f in ("emg", "gesture", "fs")],
+    )
     io.savemat(tmp_path / "a.mat", {"trials": trials})
     recording = emgjax.read(tmp_path / "a.mat")
     np.testing.assert_array_equal(recording.samples, SAMPLES)
@@ -160,16 +184,23 @@ def test_the_axes_of_a_stack_are_found_from_its_labels_or_given(order, tmp_path)
     np.savez(tmp_path / "a.npz", X=stack, y=np.arange(5), fs=200)
     recording = emgjax.read(tmp_path / "a.npz")
     np.testing.assert_array_equal(recording.samples, SAMPLES)
-    assert label_runs(recording) == [(str(i), 80) for i in range(5)] and "data.axes" in recording.notes[0]
+    assert (
+        label_runs(recording) == [(str(i), 80) for i in range(5)]
+        and "data.axes" in recording.notes[0]
+    )
 
     np.save(tmp_path / "a.npy", stack)
     axes = [("trial", "time", "channel")[axis] for axis in order]
-    np.testing.assert_array_equal(emgjax.read(tmp_path / "a.npy", rate_hz=200, axes=axes).samples, SAMPLES)
+    np.testing.assert_array_equal(
+        emgjax.read(tmp_path / "a.npy", rate_hz=200, axes=axes).samples, SAMPLES
+    )
 
 
 def test_a_grid_over_time_is_flattened_along_its_rows(tmp_path):
     np.save(tmp_path / "a.npy", SAMPLES.reshape(400, 2, 2))
-    np.testing.assert_array_equal(emgjax.read(tmp_path / "a.npy", rate_hz=1, layout="2x2").samples, SAMPLES)
+    np.testing.assert_array_equal(
+        emgjax.read(tmp_path / "a.npy", rate_hz=1, layout="2x2").samples, SAMPLES
+    )
 
 
 def test_a_vector_for_each_channel_and_labels_that_are_a_little_short(tmp_path):
@@ -197,7 +228,9 @@ def test_a_matlab_table_is_refused_with_the_way_round(tmp_path):
 
 
 def test_matlab_files_that_would_exhaust_the_process_are_refused(tmp_path):
-    start = matlab_element(6, struct.pack("<II", 1, 0)) + matlab_element(5, struct.pack("<ii", 1, 1))
+    start = matlab_element(6, struct.pack("<II", 1, 0)) + matlab_element(
+        5, struct.pack("<ii", 1, 1)
+    )
     start += matlab_element(1, b"c")
     depths = range(50_000, 0, -1)
     nested = b"".join(struct.pack("<II", 14, depth * (len(start) + 8)) + start for depth in depths)
@@ -217,12 +250,16 @@ def test_matlab_files_that_would_exhaust_the_process_are_refused(tmp_path):
             emgjax.read(tmp_path / "large.mat", name=name, max_file_gb=0.001)
 
 
-@pytest.mark.parametrize(("kind", "transpose"), [("int16", False), (">int32", False), ("float32", True)])
+@pytest.mark.parametrize(
+    ("kind", "transpose"), [("int16", False), (">int32", False), ("float32", True)]
+)
 def test_raw_binary(kind, transpose, tmp_path):
     dtype = np.dtype(kind.lstrip(">")).newbyteorder(">" if ">" in kind else "<")
     (SAMPLES.T if transpose else SAMPLES).astype(dtype).tofile(tmp_path / "a.dat")
     fields = {"rate_hz": 200, "sample_type": kind, "transpose": transpose}
-    np.testing.assert_array_equal(emgjax.read(tmp_path / "a.dat", **fields, channel_count=4).samples, SAMPLES)
+    np.testing.assert_array_equal(
+        emgjax.read(tmp_path / "a.dat", **fields, channel_count=4).samples, SAMPLES
+    )
     with pytest.raises(InputError, match="not a whole number of samples of 3 channels"):
         emgjax.read(tmp_path / "a.dat", **fields, channel_count=3)
     with pytest.raises(InputError, match=r"data\.sample_type"):

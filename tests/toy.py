@@ -4,14 +4,33 @@ import dataclasses
 from pathlib import Path
 
 import numpy as np
+from flax import nnx
 
-from emgjax import Layout, Recording, load_config
-from emgjax.config.settings import DataSettings
-from emgjax.data.dataset import assemble_dataset
-from emgjax.training.job import Job
+from emgjax import Layout, Recording, load_config, register_model
+from emgjax.config.fields import as_settings
+from emgjax.models import build_network
+from emgjax.runs.decoder_run import DecoderRun
+from emgjax.runs.job import Job
+from emgjax.runs.loader import Loader
 from emgjax.training.measure import with_batch_statistics
-from emgjax.training.run import Run
 
+
+class Recurrent(nnx.Module):
+    """A user's model, of Flax's own layers."""
+
+    def __init__(self, shapes, rngs, hidden=8):
+        self.rnn = nnx.RNN(nnx.GRUCell(shapes.columns, hidden, rngs=rngs))
+        self.norm = nnx.BatchNorm(hidden, rngs=rngs)
+        self.dropout = nnx.Dropout(0.2, rngs=rngs)
+        self.output = nnx.Linear(hidden, shapes.outputs, rngs=rngs)
+        self.pooled_axes = [1]  # It cannot be hashed.
+
+    def __call__(self, windows):
+        pooled = self.rnn(abs(windows)).mean(self.pooled_axes)
+        return self.output(self.dropout(self.norm(pooled)))
+
+
+register_model("recurrent", Recurrent)
 GRID = Layout.grid(3, 4)
 KINDS = {
     "shallow": {"model__name": "shallow"},
@@ -25,11 +44,22 @@ KINDS = {
         "input__context_windows": 5,
     },
     "plain": {"model__name": "plain"},
-    "power": {"model__name": "power", "model__segments": 2, "task__name": "multi_label", "task__known_sets": True},
+    "power": {
+        "model__name": "power",
+        "model__segments": 2,
+        "task__name": "multi_label",
+        "task__known_sets": True,
+    },
+    "registered": {"model__name": "recurrent", "model__options": {"hidden": 6}},
     "per_label": {"task__name": "multi_label", "model__per_label": True},
 }
 LOUD = {"a": 1, "b": 6, "c": 8}
-SMALL_NETWORK = {"model.first_filters": 8, "model.filters": 8, "model.widths": (16,), "model.dropout": 0.0}
+SMALL_NETWORK = {
+    "model.first_filters": 8,
+    "model.filters": 8,
+    "model.widths": (16,),
+    "model.dropout": 0.0,
+}
 SMALL_SIMULATION = {
     **SMALL_NETWORK,
     "simulator.movements": 3,
@@ -47,7 +77,9 @@ def toy_recordings(seed=0, repetitions=4, length=400, layout=GRID, **tags):
         for repetition in range(1, repetitions + 1):
             samples = rng.standard_normal((length, layout.channels))
             samples[:, channel % layout.channels] *= 5
-            recordings.append(Recording(samples, 1000, name, repetition=repetition, layout=layout, **tags))
+            recordings.append(
+                Recording(samples, 1000, name, repetition=repetition, layout=layout, **tags)
+            )
     return recordings
 
 
@@ -70,19 +102,32 @@ def toy_config(**overrides):
         "train.learning_rate": 0.01,
         "train.validations": 3,
     }
-    return load_config("timedepth", fields | {name.replace("__", "."): value for name, value in overrides.items()})
+    return load_config(
+        "timedepth", fields | {name.replace("__", "."): value for name, value in overrides.items()}
+    )
+
+
+def plan(config, folder, recordings=None):
+    return DecoderRun.plan(as_settings(config), folder, Loader(recordings))
+
+
+def network_of(config, shapes):
+    settings = as_settings(config)
+    return build_network(settings.model, settings.input, shapes)
 
 
 def toy_job(recordings=None, **overrides):
     config = toy_config(**overrides)
-    run = Run.plan(config, Path(), assemble_dataset(recordings or toy_recordings(), DataSettings(**config.data)))
-    return Job.prepare(config, run.dataset, run.folds[Path()], Path())
+    run = plan(config, Path(), recordings or toy_recordings())
+    return Job.prepare(run.settings, run.dataset, run.folds[Path()], Path())
 
 
 def toy_decoder(layout=GRID, **overrides):
     """An untrained decoder, with batch statistics that suit the data."""
     job = toy_job(toy_recordings(length=150, layout=layout), **overrides)
-    return dataclasses.replace(job.decoder, network=with_batch_statistics(job.decoder.network, job.examples["train"]))
+    return dataclasses.replace(
+        job.decoder, network=with_batch_statistics(job.decoder.network, job.examples["train"])
+    )
 
 
 def flags(fields):

@@ -51,9 +51,10 @@ def write_xdf(path, *streams):
 
 
 def write_paused_edf(path, samples, rate, starts, events):
-    """EDF+D, with records of one second that begin at `starts`. Events are (onset, duration, text)."""
+    """EDF+D, with one-second records from `starts`. Events are (onset, duration, text)."""
     signals = [
-        edfio.EdfSignal(x, rate, label=f"EMG {i}", physical_range=(-32768, 32767)) for i, x in enumerate(samples.T)
+        edfio.EdfSignal(x, rate, label=f"EMG {i}", physical_range=(-32768, 32767))
+        for i, x in enumerate(samples.T)
     ]
     room = edfio.EdfAnnotation(0, None, "x" * 40 * (len(events) + 1))
     content = bytearray(edfio.Edf(signals, annotations=[room]).to_bytes())
@@ -65,7 +66,9 @@ def write_paused_edf(path, samples, rate, starts, events):
     for i, start in enumerate(starts):
         text = f"+{start}\x14\x14\0"
         for onset, duration, name in events if not i else ():
-            text += f"+{onset}" + ("" if duration is None else f"\x15{duration}") + f"\x14{name}\x14\0"
+            text += (
+                f"+{onset}" + ("" if duration is None else f"\x15{duration}") + f"\x14{name}\x14\0"
+            )
         first = header + i * record
         content[first + used : first + record] = text.encode().ljust(record - used, b"\0")
     path.write_bytes(content)
@@ -84,7 +87,10 @@ def write_matlab_73(path, variables):
             references = [put(store, str(next(numbers)), each).ref for each in value]
             item, kind = group.create_dataset(name, data=[references], dtype=h5py.ref_dtype), "cell"
         elif isinstance(value, str):
-            item, kind = group.create_dataset(name, data=np.array([list(map(ord, value))], "u2").T), "char"
+            item, kind = (
+                group.create_dataset(name, data=np.array([list(map(ord, value))], "u2").T),
+                "char",
+            )
         else:
             item, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
         item.attrs["MATLAB_class"] = np.bytes_(kind)
@@ -117,28 +123,57 @@ def _openbci(version):
     top = "%OpenBCI Raw EEG Data\n%Number of channels = 4\n%Sample Rate = 200.0 Hz\n"
     acceleration = np.random.default_rng(1).normal(0, 30, (400, 3)).round(3)
     if version == 4:
-        top += "%First Column = SampleIndex\n%Last Column = Timestamp \n%Other Columns = EEG data in microvolts"
-        return table(count % 256, SAMPLES, acceleration, clock, (1000 * times).astype(int), header=top, separator=", ")
+        top += (
+            "%First Column = SampleIndex\n%Last Column = Timestamp \n"
+            "%Other Columns = EEG data in microvolts"
+        )
+        return table(
+            count % 256,
+            SAMPLES,
+            acceleration,
+            clock,
+            (1000 * times).astype(int),
+            header=top,
+            separator=", ",
+        )
 
-    names = ["Sample Index", *(f"EXG Channel {i}" for i in range(4)), *(f"Accel Channel {i}" for i in range(3))]
+    names = [
+        "Sample Index",
+        *(f"EXG Channel {i}" for i in range(4)),
+        *(f"Accel Channel {i}" for i in range(3)),
+    ]
     names += ["Timestamp", "Other" if version == 5 else "Marker Channel", "Timestamp (Formatted)"]
     top += f"%Board = OpenBCI_GUI$BoardGanglionBLE\n{', '.join(names)}"
     markers = 3 * (count == 100)
-    return table(count % 256, SAMPLES, acceleration, times, markers, clock, header=top, separator=", ")
+    return table(
+        count % 256, SAMPLES, acceleration, times, markers, clock, header=top, separator=", "
+    )
 
 
 def _sd_card():
     counts = np.tile(SAMPLES, 2).astype(int)
     lines = [
-        ",".join([f"{i % 256:02X}", *(f"{each & 0xFFFFFF:06X}" for each in row), *["FFE0"] * 3 * (i % 10 == 0)])
+        ",".join(
+            [
+                f"{i % 256:02X}",
+                *(f"{each & 0xFFFFFF:06X}" for each in row),
+                *["FFE0"] * 3 * (i % 10 == 0),
+            ]
+        )
         for i, row in enumerate(counts)
     ]
-    return "\n".join(["%START AT", "0001F2A0", *lines, "%STOP AT", "0003A1B2", "%Total time mS:", "00001600"])
+    return "\n".join(
+        ["%START AT", "0001F2A0", *lines, "%STOP AT", "0003A1B2", "%Total time mS:", "00001600"]
+    )
 
 
 def _brainflow():
     rows = np.zeros((400, 15))
-    rows[:, 0], rows[:, 1:5], rows[:, 13] = np.arange(400) % 256, SAMPLES, 1.7e9 + np.arange(400) / 200
+    rows[:, 0], rows[:, 1:5], rows[:, 13] = (
+        np.arange(400) % 256,
+        SAMPLES,
+        1.7e9 + np.arange(400) / 200,
+    )
     rows[:, 5:8], rows[100, 14] = np.random.default_rng(1).normal(0, 1, (400, 3)), 3
     return table(np.char.mod("%.6f", rows), separator="\t")
 
@@ -149,15 +184,27 @@ def _opensignals():
         "column": ["nSeq", "DI", "CH1", "CH2", "CH3", "CH4", "CH5"],
         "sampling rate": 200,
     }
-    top = f"# OpenSignals Text File Format. Version 1\n# {json.dumps({'00:07': device})}\n# EndOfHeader"
+    top = (
+        f"# OpenSignals Text File Format. Version 1\n# {json.dumps({'00:07': device})}\n"
+        "# EndOfHeader"
+    )
     analog = np.insert(SAMPLES, 1, SAMPLES.sum(1), axis=1).astype(int)
-    return table(np.arange(400) % 16, np.zeros(400, int), analog, [""] * 400, header=top, separator="\t")
+    return table(
+        np.arange(400) % 16, np.zeros(400, int), analog, [""] * 400, header=top, separator="\t"
+    )
 
 
 def _discover(timed):
-    """Three sensors, the second with an accelerometer and the third with two channels, and a marker."""
+    """Three sensors, the second with an accelerometer, the third of two channels, and a marker."""
     sensors = ["Biceps (101)", "Triceps (102)", "", "Duo (103)", "", "HR Strap (9)"]
-    names = ["EMG 1 (mV)", "EMG 1 (mV)", "ACC X (G)", "EMG 1 (mV)", "EMG 2 (mV)", "Heart Rate (BPM)"]
+    names = [
+        "EMG 1 (mV)",
+        "EMG 1 (mV)",
+        "ACC X (G)",
+        "EMG 1 (mV)",
+        "EMG 2 (mV)",
+        "Heart Rate (BPM)",
+    ]
     rates = [200, 200, 50, 200, 200, -1]
     values = [SAMPLES[:, 0], SAMPLES[:, 1], np.ones(100), SAMPLES[:, 2], SAMPLES[:, 3], [70, 71]]
 
@@ -165,12 +212,14 @@ def _discover(timed):
         return ", ".join(f"{a}, {b}" if timed else str(b) for a, b in zip(first, second))
 
     lines = [
-        "Application:, Trigno Discover (2.1.0.7)\nDate/Time:, 2026/01/02 10:00:00\nCollection Length (seconds):, 2",
+        "Application:, Trigno Discover (2.1.0.7)\nDate/Time:, 2026/01/02 10:00:00\n"
+        "Collection Length (seconds):, 2",
         ", ".join(f"{each}, " if timed else each for each in sensors),
         ", ".join(["sensor mode: 40"] * 2),
         row([f"{name.partition(' (')[0]} Time Series (s)" for name in names], names),
         row([""] * 6, [f"{rate} Hz" for rate in rates]),
-        row([""] * 6, [f"{1 / rate} s" for rate in rates]) + ", , Type, Name, Label, Time (s), , Pair",
+        row([""] * 6, [f"{1 / rate} s" for rate in rates])
+        + ", , Type, Name, Label, Time (s), , Pair",
     ]
     for i in range(400):
         times = [i / abs(rate) if i < len(each) else "" for rate, each in zip(rates, values)]

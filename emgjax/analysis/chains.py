@@ -11,52 +11,76 @@ from typing import Any
 
 import numpy as np
 
-from emgjax.analysis.tables import Tables, fit_copy
+from emgjax.analysis.tables import Decisions, Tables, fit_copy
 
-_ENSEMBLES, _MEMBERS = 100, 10
+_ENSEMBLES = 100
+_MEMBERS = 10
+
+Order = tuple[int, ...]
 
 
 class Chains:
     """Every chain of one estimator on one fold."""
 
     def __init__(self, estimator: Any, tables: Tables):
-        self._estimator, self._tables = estimator, tables
+        self._estimator = estimator
+        self._tables = tables
         self._classes = max(int(y.max()) for y in tables.y.values()) + 1
         self._link = functools.cache(self._fit_link)
         self._last = functools.cache(self._predict_last)
 
-    def probabilities(self, order: tuple[int, ...], part: str) -> np.ndarray:
+    def probabilities(self, order: Order, part: str) -> np.ndarray:
         """(window, output, class)."""
-        return np.stack([self._last(order[: order.index(output) + 1], part) for output in range(len(order))], 1)
+        each = [self._last(_up_to(output, order), part) for output in range(len(order))]
+        return np.stack(each, axis=1)
 
-    def vote(self, orders: list[tuple[int, ...]], part: str) -> np.ndarray:
+    def vote(self, orders: list[Order], part: str) -> np.ndarray:
         """The soft vote (window, output) of some chains."""
         return np.mean([self.probabilities(order, part) for order in orders], axis=0).argmax(-1)
 
-    def _fit_link(self, before: tuple[int, ...], output: int) -> Any:
-        x, y = self._tables.x["train"], self._tables.y["train"]
+    def _fit_link(self, before: Order, output: int) -> Any:
+        x = self._tables.x["train"]
+        y = self._tables.y["train"]
         return fit_copy(self._estimator, np.column_stack([x, y[:, before]]), y[:, output])
 
-    def _predict_last(self, order: tuple[int, ...], part: str) -> np.ndarray:
-        before, x = tuple(sorted(order[:-1])), self._tables.x[part]
-        decided = [self._last(order[: order.index(output) + 1], part).argmax(1) for output in before]
-        link, probabilities = self._link(before, order[-1]), np.zeros((len(x), self._classes), np.float32)
+    def _predict_last(self, order: Order, part: str) -> np.ndarray:
+        """The probabilities (window, class) of a chain's last output."""
+        before = tuple(sorted(order[:-1]))  # A link does not depend on their order.
+        link = self._link(before, order[-1])
+
+        x = self._tables.x[part]
+        decided = [self._last(_up_to(output, order), part).argmax(1) for output in before]
+        probabilities = np.zeros((len(x), self._classes), np.float32)
         probabilities[:, link.classes_] = link.predict_proba(np.column_stack([x, *decided]))
         return probabilities
 
 
-def compare_chains(estimator: Any, tables: Tables, most_orders: int) -> dict[str, dict[str, np.ndarray]]:
-    """The decisions, by part, of the best chain, the worst, and the best ensemble, all judged on validation data."""
-    chains, outputs, rng = Chains(estimator, tables), tables.y["train"].shape[1], np.random.default_rng(0)
+def compare_chains(estimator: Any, tables: Tables, most_orders: int) -> dict[str, Decisions]:
+    """Of the best chain, the worst, and the best ensemble, all judged on validation data."""
+    chains = Chains(estimator, tables)
+    outputs = tables.y["train"].shape[1]
+    rng = np.random.default_rng(0)
+
     if math.factorial(outputs) <= most_orders:
         orders = list(itertools.permutations(range(outputs)))
     else:
         orders = [tuple(rng.permutation(outputs).tolist()) for _ in range(most_orders)]
 
-    def judge(members: list[tuple[int, ...]]) -> float:
+    def judge(members: list[Order]) -> float:
         return tables.judge({"validation": chains.vote(members, "validation")})
 
     ranked = sorted(([order] for order in orders), key=judge)
-    ensembles = [[orders[i] for i in rng.permutation(len(orders))[:_MEMBERS]] for _ in range(_ENSEMBLES)]
-    chosen = {"best chain": ranked[-1], "worst chain": ranked[0], "chain ensemble": max(ensembles, key=judge)}
-    return {name: {part: chains.vote(each, part) for part in ("validation", "test")} for name, each in chosen.items()}
+    draws = [rng.permutation(len(orders))[:_MEMBERS] for _ in range(_ENSEMBLES)]
+    chosen = {
+        "best chain": ranked[-1],
+        "worst chain": ranked[0],
+        "chain ensemble": max(([orders[i] for i in draw] for draw in draws), key=judge),
+    }
+    return {
+        name: {part: chains.vote(members, part) for part in ("validation", "test")}
+        for name, members in chosen.items()
+    }
+
+
+def _up_to(output: int, order: Order) -> Order:
+    return order[: order.index(output) + 1]

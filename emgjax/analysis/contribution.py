@@ -1,39 +1,38 @@
-"""Pixel contribution (Olsson 2018, equation 3.1): how far the scores move when one electrode is removed."""
+"""Pixel contribution (Olsson 2018, equation 3.1): how far scores move without each electrode."""
 
+import dataclasses
 import functools
-from pathlib import Path
+import math
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from flax import nnx
 from numpy.typing import ArrayLike
 
 from emgjax.analysis.occlusion import occluder
-from emgjax.data.dataset import Dataset
+from emgjax.arithmetic import divide_up, power_of_two_above
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.windows import Windows, all_windows
 from emgjax.errors import InputError, require_one_of
-from emgjax.files import write_csv, write_json
 from emgjax.kernels import is_native
-from emgjax.models.network import Arrays, assemble, named_arrays
+from emgjax.models.structure import Arrays, Structure, named_arrays
 from emgjax.tasks import Task
 from emgjax.training import devices
-from emgjax.training.evaluation import reopen
-from emgjax.training.examples import make_examples
-from emgjax.training.job import flags
 
 BASELINES = ("silence", "zero")
 _ROWS = 256  # Matrix products gain little from more.
 
 
 def pixel_contribution(
-    decoder: Decoder, samples: ArrayLike | Recording | Windows, baseline: str = "silence", memory_mb: float = 512
+    decoder: Decoder,
+    samples: ArrayLike | Recording | Windows,
+    baseline: str = "silence",
+    memory_mb: float = 512,
 ) -> np.ndarray:
-    """The mean absolute change in each score when each electrode is removed, as (output, channel).
+    """The mean absolute change in each score when an electrode is removed, as (output, channel).
 
     Sum over the outputs for the total, and use `decoder.layout.arrange` for a map.
 
@@ -41,94 +40,113 @@ def pixel_contribution(
         decoder: A trained decoder of any model and task.
         samples: Raw samples (time, channel), whose every window counts.
         baseline: What replaces the electrode. `silence` is what 0 V would look like to the network.
-            `zero` is the thesis' pixel of 0, which after per-frame rescaling is the frame's minimum,
+            `zero` is the thesis' pixel of 0. After per-frame rescaling that is the frame's minimum,
             so that even a dead electrode seems to matter.
         memory_mb: The most working memory to use on a device.
     """
     require_one_of("The baseline", baseline, BASELINES)
-    if not isinstance(samples, Recording | Windows):
-        samples = Recording(np.asarray(samples), decoder.frontend.rate_hz)
-    if isinstance(samples, Recording):
-        samples = samples.matched(decoder.expected)
-    windows = samples if isinstance(samples, Windows) else all_windows(decoder.frontend, [samples])
-    count, arrays = jax.local_device_count(), named_arrays(decoder.network)
-    static = nnx.graphdef(decoder.network), decoder.task.untuned, decoder.frontend, baseline
-    batch = min(1 << (-(-len(windows) // count) - 1).bit_length(), _ROWS)
-    # The native kernel shares the electrodes out among its threads.
-    together = min(_ROWS * (16 if is_native() else 1) // batch, decoder.frontend.channels)
-    arrays = devices.replicate(arrays)
-    while True:
-        inputs = jax.ShapeDtypeStruct((count, batch, windows.depth, windows.frames.shape[1]), np.float32)
-        memory: Any = _program(*static, together).lower(arrays, inputs).compile().memory_analysis()
-        excess = (memory.temp_size_in_bytes + 4 * inputs.size / count) / (memory_mb * 2**20)
-        if excess <= 1:
-            break
-        if batch == together == 1:
-            raise InputError(f"One occlusion needs {excess * memory_mb:.1f} MB, above the {memory_mb:g} MB allowed.")
-        shrink = 1 << int(np.ceil(np.log2(excess)))
-        batch, together = (batch, max(together // shrink, 1)) if together > 1 else (max(batch // shrink, 1), 1)
+    windows = samples if isinstance(samples, Windows) else _windows_of(decoder, samples)
+    arrays = devices.replicate(named_arrays(decoder.network))
+    occlusions = _fitting(decoder, arrays, baseline, len(windows), memory_mb)
+
     total = np.zeros((decoder.frontend.channels, len(decoder.task.score_names)))
-    for start in range(0, len(windows), count * batch):
-        chosen = np.arange(start, start + count * batch)
-        gathered = windows.gather(np.minimum(chosen, len(windows) - 1)).reshape(inputs.shape)
-        changes = np.asarray(_program(*static, together)(arrays, gathered))
-        total += changes.reshape(len(chosen), *total.shape)[chosen < len(windows)].sum(0, dtype=np.float64)
+    step = jax.local_device_count() * occlusions.batch
+    for start in range(0, len(windows), step):
+        chosen = np.arange(start, start + step)
+        gathered = windows.gather(np.minimum(chosen, len(windows) - 1))
+        changes = _compiled(occlusions)(arrays, gathered.reshape(occlusions.input.shape))
+
+        changes = np.asarray(changes).reshape(step, *total.shape)
+        total += changes[chosen < len(windows)].sum(0, dtype=np.float64)
     return total.T / len(windows)
 
 
-def explain_run(
-    folder: Path, windows: int, baseline: str, memory_mb: float, overrides: dict, dataset: Dataset | None = None
-) -> np.ndarray:
-    """Writes the contribution over at most so many training windows (0 for all) into a run. Folds are averaged."""
-    maps: dict[str, list[np.ndarray]] = {}
-    for fold, decoder, data, split in reopen(folder, overrides, dataset):
-        examples = make_examples(decoder, data, {"train": split.train})["train"]
-        examples = examples.sample(windows or len(examples))
-        by_output = dict(zip(decoder.task.score_names, pixel_contribution(decoder, examples, baseline, memory_mb)))
-        _write(fold, decoder, by_output, baseline, len(examples))
-        for name, values in by_output.items():  # By name, since a subject may lack a class.
-            maps.setdefault(name, []).append(values)
-    means = {name: np.mean(each, axis=0) for name, each in maps.items()}
-    _write(folder, decoder, means, baseline, len(examples))
-    return np.stack(list(means.values()))
-
-
 def best_electrodes(total: np.ndarray, count: int) -> tuple[int, ...]:
-    """The channels of the largest contributions (channel,). Half of them is the thesis' median mask."""
+    """The channels of the largest contributions (channel,). Half is the thesis' median mask."""
     return tuple(sorted(np.argsort(-total, kind="stable")[:count].tolist()))
 
 
-@functools.cache
-def _program(graph: nnx.GraphDef, task: Task, frontend: Frontend, baseline: str, together: int) -> jax.stages.Wrapped:
-    silence, touches = frontend.silence(), frontend.touches()
+@dataclasses.dataclass(frozen=True)
+class _Occlusions:
+    """Every occlusion of a `batch` of windows, with `together` electrodes at a time."""
 
-    def changes(arrays: Arrays, windows: jax.Array) -> jax.Array:
-        """Every occlusion of a batch (batch, electrode, output), `together` electrodes at a time."""
-        network = assemble(graph, arrays)
+    structure: Structure
+    task: Task
+    frontend: Frontend
+    baseline: str
+    batch: int
+    together: int
+
+    @property
+    def input(self) -> jax.ShapeDtypeStruct:
+        shape = jax.local_device_count(), self.batch, self.frontend.depth, self.frontend.columns
+        return jax.ShapeDtypeStruct(shape, np.float32)
+
+    def changes(self, arrays: Arrays, windows: jax.Array) -> jax.Array:
+        """In the scores (batch, electrode, output)."""
+        network = self.structure.build(arrays)
+        intact = self.task.scores(network(windows))
+
         scaled = network.scale(windows)
-        silent = network.scale(windows, jnp.broadcast_to(silence, windows.shape))
-        occlude = occluder(network, scaled, silent if baseline == "silence" else jnp.zeros_like(scaled), touches)
-        intact = task.scores(network(windows))
+        silent = network.scale(windows, jnp.broadcast_to(self.frontend.silence(), windows.shape))
+        replacement = silent if self.baseline == "silence" else jnp.zeros_like(scaled)
 
-        def move(electrodes: jax.Array) -> jax.Array:
-            scores = task.scores(occlude(electrodes))
-            return abs(scores.reshape(together, *intact.shape) - intact[None])
+        # The last group wraps round to the first electrodes, so that all have one size.
+        channels = self.frontend.channels
+        groups = np.resize(np.arange(channels), (divide_up(channels, self.together), self.together))
+        with network.multiplying():
+            occlude = occluder(network.body, scaled, replacement, self.frontend.touches())
+            scores = jax.lax.map(lambda group: self.task.scores(occlude(group)), groups)
 
-        groups = np.resize(np.arange(frontend.channels), (-(-frontend.channels // together), together))
-        moved = jax.lax.map(move, groups).reshape(-1, *intact.shape)
-        return moved[: frontend.channels].swapaxes(0, 1)
-
-    return devices.parallel(changes, local=True)  # type: ignore[return-value]
+        scores = scores.reshape(-1, *intact.shape)[:channels]
+        return abs(scores - intact[None]).swapaxes(0, 1)
 
 
-def _write(folder: Path, decoder: Decoder, by_output: dict[str, np.ndarray], baseline: str, windows: int) -> None:
-    total = np.sum(list(by_output.values()), axis=0)
-    write_csv(folder / "contribution.csv", decoder.layout.arrange(total).tolist())
-    details = {
-        **flags(decoder.caveats),
-        "baseline": baseline,
-        "windows": windows,
-        "median_mask": best_electrodes(total, -(-len(total) // 2)),
-        "by_output": by_output,
-    }
-    write_json(folder / "contribution.json", details)
+@functools.cache
+def _compiled(occlusions: _Occlusions) -> Any:
+    return devices.parallel(occlusions.changes, local=True)
+
+
+def _windows_of(decoder: Decoder, samples: ArrayLike | Recording) -> Windows:
+    if not isinstance(samples, Recording):
+        samples = Recording(np.asarray(samples), decoder.frontend.rate_hz)
+    return all_windows(decoder.frontend, [samples.matched(decoder.expected)])
+
+
+def _fitting(
+    decoder: Decoder,
+    arrays: Arrays,
+    baseline: str,
+    windows: int,
+    memory_mb: float,
+) -> _Occlusions:
+    """The largest program that fits into the memory, by the compiler's own count."""
+    batch = min(power_of_two_above(divide_up(windows, jax.local_device_count())), _ROWS)
+    rows = 16 * _ROWS if is_native() else _ROWS  # The native kernel shares them among its threads.
+    occlusions = _Occlusions(
+        structure=Structure.of(decoder.network),
+        task=decoder.task.untuned,
+        frontend=decoder.frontend,
+        baseline=baseline,
+        batch=batch,
+        together=min(rows // batch, decoder.frontend.channels),
+    )
+
+    while True:
+        memory = _compiled(occlusions).lower(arrays, occlusions.input).compile().memory_analysis()
+        needed_mb = (memory.temp_size_in_bytes + 4 * math.prod(occlusions.input.shape[1:])) / 2**20
+        if needed_mb <= memory_mb:
+            return occlusions
+        if occlusions.batch == occlusions.together == 1:
+            raise InputError(
+                f"One occlusion needs {needed_mb:.1f} MB, above the {memory_mb:g} MB allowed."
+            )
+
+        shrink = power_of_two_above(math.ceil(needed_mb / memory_mb))
+        if occlusions.together > 1:
+            occlusions = dataclasses.replace(
+                occlusions,
+                together=max(occlusions.together // shrink, 1),
+            )
+        else:
+            occlusions = dataclasses.replace(occlusions, batch=max(occlusions.batch // shrink, 1))

@@ -6,23 +6,34 @@ from emgjax.data.layout import Layout
 
 
 def random_electrodes(layout: Layout, count: int, seed: int) -> tuple[int, ...]:
-    return tuple(sorted(np.random.default_rng(seed).choice(layout.channels, count, replace=False).tolist()))
+    chosen = np.random.default_rng(seed).choice(layout.channels, count, replace=False)
+    return tuple(sorted(chosen.tolist()))
 
 
 def even_electrodes(layout: Layout, count: int) -> tuple[int, ...]:
-    """Channels spread over the layout. Each next one is where those before it leave the largest gap."""
-    cells = layout.cells
-    if len(cells) == 1:
-        present = cells[cells >= 0]
-        return tuple(sorted(present[((np.arange(count) + 0.5) * len(present) / count).astype(int)].tolist()))
-    places = np.argwhere(cells >= 0)
+    """Channels spread over the layout."""
+    present = layout.cells[layout.cells >= 0]
+    if len(layout.cells) == 1:
+        chosen = ((np.arange(count) + 0.5) * len(present) / count).astype(int).tolist()
+    else:
+        chosen = _farthest_first(_distances(layout), count)
+    return tuple(sorted(present[chosen].tolist()))
+
+
+def _distances(layout: Layout) -> np.ndarray:
+    """Between the electrodes, in the order of their cells."""
+    places = np.argwhere(layout.cells >= 0)
     apart = abs(places[:, None] - places[None])
     if layout.wraps:
-        apart[..., 1] = np.minimum(apart[..., 1], cells.shape[1] - apart[..., 1])
-    distance = np.linalg.norm(apart, axis=-1)
+        apart[..., 1] = np.minimum(apart[..., 1], layout.cells.shape[1] - apart[..., 1])
+    return np.linalg.norm(apart, axis=-1)
+
+
+def _farthest_first(distance: np.ndarray, count: int) -> list[int]:
+    """From the centre on, each next one is where those before it leave the largest gap."""
     chosen = [int(distance.sum(1).argmin())]
     while len(chosen) < count:
-        # The sum settles ties in favour of the emptier neighbourhood.
+        # This settles ties in favour of the emptier neighbourhood.
         crowding = (1 / np.maximum(distance[chosen], 0.5) ** 2).sum(0)
         chosen.append(int((distance[chosen].min(0) - 1e-3 * crowding).argmax()))
-    return tuple(sorted(cells[cells >= 0][chosen].tolist()))
+    return chosen

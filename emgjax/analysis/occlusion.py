@@ -1,34 +1,61 @@
-"""A network's logits with one electrode at a time replaced by a baseline."""
+"""A function's outputs with one electrode at a time replaced by a baseline."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from emgjax.kernels.activation import activate
 from emgjax.kernels.occlusion import Intact, Weights, local_occlusion
 from emgjax.models.convnets import ConvNet
-from emgjax.models.mode import EVALUATE
-from emgjax.models.network import Network
+from emgjax.models.structure import with_arrays
 
 Occluder = Callable[[jax.Array], jax.Array]
 
 
-def occluder(network: Network, scaled: jax.Array, baseline: jax.Array, touches: np.ndarray) -> Occluder:
-    """A function from some electrodes' indices to logits (electrode * batch, output).
+def occlusion_map(
+    f: Callable[[jax.Array], jax.Array],
+    windows: ArrayLike,
+    baseline: ArrayLike = 0.0,
+) -> jax.Array:
+    """The mean absolute change in each output of `f` when a channel is replaced (output, channel).
+
+    Args:
+        f: Any JAX function from windows to (batch, output). Give it under `jax.jit` for speed.
+        windows: (batch, time, channel).
+        baseline: What replaces a channel. It is broadcast to the windows.
+
+    >>> occlusion_map(lambda x: x.mean(1)[:, :1], jnp.ones((4, 10, 3))).tolist()
+    [[1.0, 0.0, 0.0]]
+    """
+    windows = jnp.asarray(windows)
+    baseline = jnp.broadcast_to(baseline, windows.shape)
+    intact = f(windows)
+
+    changes = []
+    for channel in range(windows.shape[-1]):
+        occluded = windows.at[..., channel].set(baseline[..., channel])
+        changes.append(abs(f(occluded) - intact).mean(0))
+    return jnp.stack(changes, axis=-1)
+
+
+def occluder(body: Any, scaled: jax.Array, baseline: jax.Array, touches: np.ndarray) -> Occluder:
+    """A function from some electrodes' indices to a module's logits (electrode * batch, output).
 
     `scaled` and `baseline` are (batch, time, column), and `touches` (electrode, column) marks the
     columns that depend on each electrode.
     """
-    body = network.body
-    if isinstance(body, ConvNet) and len(body.head.layers) and _is_large(body):
+    if type(body) is ConvNet and len(body.head.layers) and _is_large(body):
         return _local(body, scaled, baseline)
 
     def occlude(electrodes: jax.Array) -> jax.Array:
         is_replaced = jnp.asarray(touches)[electrodes][:, None, None]
         windows = jnp.where(is_replaced, baseline[None], scaled[None])
-        return body(windows.reshape(-1, *scaled.shape[1:]), EVALUATE)
+        # A module that draws random numbers changes as it runs, so it must be made in here.
+        return with_arrays(body, {})(windows.reshape(-1, *scaled.shape[1:]))
 
     return occlude
 
@@ -41,14 +68,16 @@ def _is_large(net: ConvNet) -> bool:
 
 def _local(net: ConvNet, scaled: jax.Array, baseline: jax.Array) -> Occluder:
     """Recomputes only the cells that an electrode touches."""
-    cells, dense = net.layout.cells, net.head.layers[0]
-    first, second = net.convolutions(scaled, EVALUATE)
-    features = activate(net.per_cell(second.y, EVALUATE))
+    cells = net.layout.cells
+    dense = net.head.layers[0]
+
+    first, second = net.convolutions(scaled)
+    features = activate(net.per_cell(second))
     intact = Intact(
         first=first.y,
         second=second.y,
         features=features.reshape(second.y.shape),
-        hidden=dense(features, EVALUATE),
+        hidden=dense(features),
     )
     weights = Weights(
         first_kernel=net.first_kernel[...],
@@ -65,7 +94,7 @@ def _local(net: ConvNet, scaled: jax.Array, baseline: jax.Array) -> Occluder:
 
     def occlude(electrodes: jax.Array) -> jax.Array:
         hidden = occluded_hidden(cell_of[electrodes], changes[electrodes])
-        pending = net.head.norms[0](hidden.reshape(-1, hidden.shape[-1]), EVALUATE)
-        return net.head(pending, EVALUATE, first=1)
+        pending = net.head.norms[0](hidden.reshape(-1, hidden.shape[-1]))
+        return net.head(pending, first=1)
 
     return occlude

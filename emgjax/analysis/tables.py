@@ -16,8 +16,10 @@ from emgjax.data.splits import Split
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
 from emgjax.models.dense import context_bins
+from emgjax.runs.cutting import split_examples
 from emgjax.tasks import Task
-from emgjax.training.examples import split_examples
+
+Decisions = dict[str, np.ndarray]  # Of each part, (window, output).
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,17 +32,33 @@ class Tables:
     y: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, decoder: Decoder, dataset: Dataset, split: Split, features: Sequence[str], context: int = 1) -> Self:
+    def of(
+        cls,
+        decoder: Decoder,
+        dataset: Dataset,
+        split: Split,
+        features: Sequence[str],
+        context: int = 1,
+    ) -> Self:
         """These features, on the decoder's filter and windows."""
         frontend = dataclasses.replace(decoder.frontend, features=tuple(features), context=context)
         examples = split_examples(dataclasses.replace(decoder, frontend=frontend), dataset, split)
         if "validation" not in examples:
-            raise InputError("Classical models are tuned on validation data, and this split has none.")
-        x = {part: (context_bins(context) @ each.gather()).reshape(len(each), -1) for part, each in examples.items()}
-        scaler = StandardScaler().fit(x["train"].astype(float))
-        y = {part: each.targets.reshape(len(each), -1) for part, each in examples.items()}
-        x = {part: scaler.transform(table.astype(float)) for part, table in x.items()}
-        return cls(decoder.task, decoder.task.headline(decoder.config.task.balance), x, y)
+            raise InputError(
+                "Classical models are tuned on validation data, and this split has none."
+            )
+
+        rows = {
+            part: (context_bins(context) @ each.gather()).reshape(len(each), -1).astype(float)
+            for part, each in examples.items()
+        }
+        scaler = StandardScaler().fit(rows["train"])
+        return cls(
+            task=decoder.task,
+            metric=decoder.task.headline(decoder.settings.task.balance),
+            x={part: scaler.transform(own) for part, own in rows.items()},
+            y={part: each.targets.reshape(len(each), -1) for part, each in examples.items()},
+        )
 
     def metrics(self, part: str, decisions: np.ndarray) -> dict[str, float]:
         """The metrics of `decisions` (window, output)."""
@@ -48,14 +66,22 @@ class Tables:
             return self.task.metrics(self.y[part][:, 0], decisions[:, 0])
         return self.task.metrics(self.y[part], decisions)
 
-    def judge(self, decisions: dict[str, np.ndarray]) -> float:
+    def judge(self, decisions: Decisions) -> float:
         """What every choice between models goes by: the headline metric on validation data."""
         return self.metrics("validation", decisions["validation"])[self.metric]
 
-    def independent(self, estimator: Any, parts: Sequence[str] = ("validation", "test")) -> dict[str, np.ndarray]:
+    def independent(
+        self,
+        estimator: Any,
+        parts: Sequence[str] = ("validation", "test"),
+    ) -> Decisions:
         """The decisions of one copy of `estimator` for each output."""
-        models = [fit_copy(estimator, self.x["train"], y, seed) for seed, y in enumerate(self.y["train"].T)]
-        return {part: np.stack([model.predict(self.x[part]) for model in models], 1) for part in parts}
+        outputs = enumerate(self.y["train"].T)
+        models = [fit_copy(estimator, self.x["train"], y, seed) for seed, y in outputs]
+        return {
+            part: np.stack([model.predict(self.x[part]) for model in models], axis=1)
+            for part in parts
+        }
 
 
 def fit_copy(estimator: Any, x: np.ndarray, y: np.ndarray, seed: int = 0) -> Any:
@@ -63,6 +89,7 @@ def fit_copy(estimator: Any, x: np.ndarray, y: np.ndarray, seed: int = 0) -> Any
     model = clone(estimator) if np.ptp(y) else DummyClassifier()
     if "random_state" in model.get_params():
         model.set_params(random_state=seed)
+
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # A poor setting loses the search anyway.
+        warnings.simplefilter("ignore", ConvergenceWarning)  # A poor setting loses anyway.
         return model.fit(x, y)

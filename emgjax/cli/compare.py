@@ -6,16 +6,28 @@ from emgjax.cli.shared import add_run, allow_overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    def names(text: str) -> list[str]:
-        return [name.strip().lower() for name in text.split(",") if name.strip()]
-
     add_run(parser)
-    parser.add_argument("--models", type=names, help="such as lda,rda,forest (default: all twelve)")
-    parser.add_argument("--features", type=names, help="default: the run's, or mav,zc,ssc,wl if it has none")
-    parser.add_argument("--context", action="store_true", help="give them the network's earlier windows too")
-    parser.add_argument("--iterations", type=int, help="settings to try for each model (default: 8)")
-    parser.add_argument("--chain_model", help="the model to chain over several outputs (default: lda)")
-    parser.add_argument("--orders", type=int, help="the most chain orders to try, 0 for none (default: 720)")
+    parser.add_argument("--models", help="such as lda,rda,forest (default: all twelve)")
+    parser.add_argument("--features", help="default: the run's, or mav,zc,ssc,wl if it has none")
+    parser.add_argument(
+        "--context",
+        action="store_true",
+        help="give them the network's earlier windows too",
+    )
+    parser.add_argument(
+        "--iterations",
+        type=int,
+        help="settings to try for each model (default: 8)",
+    )
+    parser.add_argument(
+        "--chain_model",
+        help="the model to chain over several outputs (default: lda)",
+    )
+    parser.add_argument(
+        "--orders",
+        type=int,
+        help="the most chain orders to try, 0 for none (default: 720)",
+    )
     allow_overrides(parser)
 
 
@@ -25,5 +37,6 @@ def run(args: argparse.Namespace) -> None:
 
     names = "models", "features", "context", "iterations", "chain_model", "orders"
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
     print(markdown(compare(args.workdir, overrides=args.overrides, **options)))
     print(f"Wrote comparison.csv into {args.workdir} and its report")

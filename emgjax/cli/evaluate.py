@@ -3,13 +3,18 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_run, allow_overrides, print_scores
+from emgjax.cli.shared import add_run, allow_overrides
+from emgjax.cli.terminal import print_scores
 from emgjax.outputs import SCORES, require_replaceable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run(parser)
-    parser.add_argument("--input", type=Path, help="a labelled file or folder (default: the run's test part)")
+    parser.add_argument(
+        "--input",
+        type=Path,
+        help="a labelled file or folder (default: the run's test part)",
+    )
     parser.add_argument("--output", type=Path, help="write the metrics to this JSON file as well")
     allow_overrides(parser)
 
@@ -20,6 +25,7 @@ def run(args: argparse.Namespace) -> None:
 
     if args.output:
         require_replaceable(args.output, SCORES)
+
     metrics = evaluate(args.workdir, args.input, args.overrides)
     print_scores(metrics)
     if args.output:

@@ -3,20 +3,31 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_run, add_smoothing
+from emgjax.cli.shared import add_decoder, open_decoder
+from emgjax.cli.terminal import print_with_caveats
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_run(parser)
-    parser.add_argument("--output", type=Path, required=True, help="the file to write; NAME.onnx gives ONNX")
-    parser.add_argument("--platforms", nargs="+", choices=("cpu", "cuda", "rocm", "tpu"), default=["cpu"])
-    add_smoothing(parser)
+    add_decoder(parser)
+    parser.add_argument(
+        "--output",
+        type=Path,
+        required=True,
+        help="the file to write; NAME.onnx gives ONNX",
+    )
+    parser.add_argument(
+        "--platforms",
+        nargs="+",
+        choices=("cpu", "cuda", "rocm", "tpu"),
+        default=["cpu"],
+        help="where a StableHLO export is to run (default: cpu)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    from emgjax.decoding.decoder import Decoder
     from emgjax.decoding.export import export_decoder
 
-    decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing)
-    description = export_decoder(decoder, args.output, args.output.suffix.lower() == ".onnx", args.platforms)
-    print(f"Wrote {args.output} and {description}", *(f"({word})" for word in decoder.caveats))
+    decoder = open_decoder(args)
+    is_onnx = args.output.suffix.lower() == ".onnx"
+    description = export_decoder(decoder, args.output, is_onnx, args.platforms)
+    print_with_caveats(f"Wrote {args.output} and {description}", decoder.caveats)

@@ -17,15 +17,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--input", type=Path, required=True, help="the file")
     parser.add_argument("--rate", type=float, help="its sampling rate in Hz, if it does not say")
     parser.add_argument("--json", action="store_true", help="print JSON, and plot only with --plot")
-    parser.add_argument("--plot", type=Path, help="the PNG file to write (default: NAME-inspect.png, here)")
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        help="the PNG file to write (default: NAME-inspect.png, here)",
+    )
     parser.add_argument("--config", help="read the file as this config would")
-    parser.add_argument("--skip_bad_lines", action="store_true", help="leave broken lines out, and say which")
+    parser.add_argument(
+        "--skip_bad_lines",
+        action="store_true",
+        help="leave broken lines out, and say which",
+    )
     allow_overrides(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from emgjax.config import default_config, load_config, resolve
-    from emgjax.config.settings import DataSettings
+    from emgjax.config import default_config, load_config
+    from emgjax.config.fields import as_settings
     from emgjax.data.loading import read_file
     from emgjax.data.quality import root_mean_square, warnings_for
 
@@ -33,8 +41,7 @@ def run(args: argparse.Namespace) -> None:
         require_replaceable(args.plot, FIGURE)
     flags = {"data.rate_hz": args.rate, "data.skip_bad_lines": args.skip_bad_lines}
     fields = {**args.overrides, **{name: value for name, value in flags.items() if value}}
-    config = load_config(args.config, fields) if args.config else resolve(default_config(), fields)
-    data = DataSettings(**config.data)
+    data = as_settings(load_config(args.config) if args.config else default_config(), fields).data
 
     recording = read_file(args.input, data)
     facts = {
@@ -72,12 +79,15 @@ def _reproducing_fields(recording: "Recording", data: "DataSettings") -> dict[st
 def _in_words(path: Path, facts: dict[str, Any]) -> str:
     from emgjax.data.names import listing
 
-    channels, samples, rate_hz = facts["channels"], facts["samples"], facts["rate_hz"]
+    channels = facts["channels"]
+    samples = facts["samples"]
+    rate_hz = facts["rate_hz"]
     count = f"{len(channels)} channel{'s' * (len(channels) > 1)}"
     width = max(map(len, channels))
+    sizes = zip(channels, facts["rms"])
     lines = [
         f"{path}: {count}, {samples} samples at {rate_hz:g} Hz ({samples / rate_hz:.4g} s)",
-        *(f"  {name:{width}}  RMS {rms:.4g} {facts['unit']}" for name, rms in zip(channels, facts["rms"])),
+        *(f"  {name:{width}}  RMS {rms:.4g} {facts['unit']}" for name, rms in sizes),
         f"classes: {listing(facts['classes'], most=100) or 'none'}",
         f"joints: {listing(facts['joints'], most=100) or 'none'}",
         *(f"warning: {warning}" for warning in facts["warnings"]),

@@ -4,21 +4,29 @@ import argparse
 from pathlib import Path
 
 from emgjax.cli.shared import add_run, allow_overrides
+from emgjax.cli.terminal import print_with_caveats
 from emgjax.outputs import FINDINGS, VERDICTS, require_replaceable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run(parser)
     parser.add_argument("--input", type=Path, required=True, help="one subject's file or folder")
-    parser.add_argument("--output", type=Path, required=True, help="the CSV file to write; figures go in NAME.html")
-    parser.add_argument("--claims", help="each channel's muscle, separated by commas (default: the channels' names)")
+    parser.add_argument(
+        "--output",
+        type=Path,
+        required=True,
+        help="the CSV file to write; figures go in NAME.html",
+    )
+    parser.add_argument(
+        "--claims",
+        help="each channel's muscle, separated by commas (default: the channels' names)",
+    )
     allow_overrides(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from emgjax.analysis.placement.checker import PlacementChecker, Verdict
-    from emgjax.config.fields import reading_config
-    from emgjax.config.settings import DataSettings
+    from emgjax.config.fields import for_reading
     from emgjax.data.loading import read_files
     from emgjax.data.sources import is_simulated
     from emgjax.files import write_csv
@@ -31,10 +39,11 @@ def run(args: argparse.Namespace) -> None:
 
     checker = PlacementChecker.load(args.workdir)
     claims = [name.strip() for name in args.claims.split(",")] if args.claims else []
-    data = DataSettings(**reading_config(checker.config, args.overrides).data)
+    data = for_reading(checker.settings.data, args.overrides)
     findings = checker.check(read_files(args.input, data), claims)
-    caveats = ["simulated"] * is_simulated(data)
+
+    caveats = ["simulated"] if is_simulated(data) else []
     write_csv(args.output, [Verdict._fields, *findings.verdicts], caveats)
     write_findings(page, findings, checker.model.muscles, caveats)
     print(markdown([each._asdict() for each in findings.verdicts]))
-    print(f"Wrote {args.output} and {page}", *(f"({word})" for word in caveats))
+    print_with_caveats(f"Wrote {args.output} and {page}", caveats)

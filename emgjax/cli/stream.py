@@ -2,13 +2,14 @@
 
 import argparse
 import json
+import os
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from emgjax.cli.shared import add_gating, add_run, add_smoothing, allow_overrides
+from emgjax.cli.shared import add_decoder, add_gating, allow_overrides, open_decoder
 from emgjax.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,20 +19,32 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_run(parser)
-    parser.add_argument("--input", type=Path, help="a file to replay (default: standard input, a sample a line)")
-    parser.add_argument("--speed", type=float, default=1, help="times real time; 0 does not wait (default: 1)")
-    parser.add_argument("--view", action="store_true", help="show bars in the terminal instead of JSON lines")
-    add_smoothing(parser)
+    add_decoder(parser)
+    parser.add_argument(
+        "--input",
+        type=Path,
+        help="a file to replay (default: standard input, a sample a line)",
+    )
+    parser.add_argument(
+        "--speed",
+        type=float,
+        default=1,
+        help="times real time; 0 does not wait (default: 1)",
+    )
+    parser.add_argument(
+        "--view",
+        action="store_true",
+        help="show bars in the terminal instead of JSON lines",
+    )
     add_gating(parser)
     allow_overrides(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from emgjax.decoding.decoder import Decoder
+    # Handing each step to another thread would only add to its delay.
+    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
 
-    decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing)
-    decoder = decoder.rejecting(args.min_confidence)
+    decoder = open_decoder(args).rejecting(args.min_confidence)
     if args.input and str(args.input) != "-":
         predictions = _replay(decoder, decoder.read(args.input, args.overrides), args.speed)
     else:
@@ -57,7 +70,10 @@ def _replay(decoder: "Decoder", recording: "Recording", speed: float) -> Iterato
         if speed > 0:
             due = began + (start + size) / recording.rate_hz / speed
             time.sleep(max(due - time.monotonic(), 0))
-        yield stream.push(recording.samples[start : start + size]).across_gaps(recording, frontend.span)
+        yield stream.push(recording.samples[start : start + size]).across_gaps(
+            recording,
+            frontend.span,
+        )
 
 
 def _from_standard_input(decoder: "Decoder", overrides: dict[str, str]) -> Iterator["Prediction"]:
@@ -75,17 +91,30 @@ def _from_standard_input(decoder: "Decoder", overrides: dict[str, str]) -> Itera
 
 
 def _view(record: dict[str, Any], caveats: tuple[str, ...]) -> str:
+    """A screen of bars for the twenty highest scores, drawn over the last."""
+    scores = record["scores"]
+    strongest = sorted(scores, key=scores.get)[-20:]
+    width = max(map(len, scores))
+
+    head = f"{record['time_s']:8.2f} s  confidence {record['confidence']:.2f}  {_in_words(record)}"
+    lines = [f"{head}  {' '.join(caveats)}", ""]
+    for name in (name for name in scores if name in strongest):
+        lines.append(f"{name:>{width}} {'#' * round(40 * scores[name]):40} {scores[name]:.2f}")
+
+    # A name from a file must not steer the terminal.
+    printable = ("".join(filter(str.isprintable, line)) for line in lines)
+    return "\x1b[H" + "".join(f"{line}\x1b[K\n" for line in printable) + "\x1b[J"
+
+
+def _in_words(record: dict[str, Any]) -> str:
+    if not record["active"]:
+        return "rest"
+    if not record["accepted"]:
+        return "unsure"
+
     decision = record["prediction"]
     if isinstance(decision, dict):
-        decision = " ".join(name if value == 1 else f"{name}:{value}" for name, value in decision.items() if value)
-    state = "rest" if not record["active"] else "unsure" if not record["accepted"] else decision or "rest"
-    width = max(map(len, record["scores"]))
-    strongest = sorted(record["scores"], key=record["scores"].get)[-20:]
-    bars = [
-        f"{name:>{width}} {'#' * round(40 * score):40} {score:.2f}"
-        for name, score in record["scores"].items()
-        if name in strongest
-    ]
-    head = f"{record['time_s']:8.2f} s  confidence {record['confidence']:.2f}  {state}  {' '.join(caveats)}"
-    printable = ("".join(filter(str.isprintable, line)) for line in (head, "", *bars))
-    return "\x1b[H" + "".join(f"{line}\x1b[K\n" for line in printable) + "\x1b[J"
+        present = {name: value for name, value in decision.items() if value}
+        words = [name if value == 1 else f"{name}:{value}" for name, value in present.items()]
+        decision = " ".join(words)
+    return decision or "rest"

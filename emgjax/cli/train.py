@@ -6,16 +6,26 @@ import os
 import sys
 from pathlib import Path
 
-from emgjax.cli.shared import add_config, print_scores
+from emgjax.cli.shared import add_config
+from emgjax.cli.terminal import print_scores
 from emgjax.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("--workdir", type=Path, help="the run folder (default: one under runs/)")
+
     hosts = parser.add_argument_group("several processes", "Start the same command in each.")
-    hosts.add_argument("--distributed", action="store_true", help="find the others through Slurm or Cloud TPU")
-    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="or else: the address at which process 0 listens")
+    hosts.add_argument(
+        "--distributed",
+        action="store_true",
+        help="find the others through Slurm or Cloud TPU",
+    )
+    hosts.add_argument(
+        "--coordinator",
+        metavar="HOST:PORT",
+        help="or else: the address at which process 0 listens",
+    )
     hosts.add_argument("--processes", type=int, help="how many there are")
     hosts.add_argument("--process", type=int, help="which this is, from 0")
 
@@ -27,17 +37,22 @@ def run(args: argparse.Namespace) -> None:
     if len({value is None for value in (args.coordinator, args.processes, args.process)}) > 1:
         raise InputError("--coordinator, --processes and --process go together.")
 
-    from emgjax.api import default_workdir, fit
+    from emgjax.api import fit
+    from emgjax.config.fields import as_settings
+    from emgjax.runs.folder import default_folder
     from emgjax.training import devices
 
     if args.distributed or args.coordinator:
         devices.join(args.coordinator, args.processes, args.process)
-        # JAX waits for the others on exit, which would leave them waiting for a process that has failed.
+        # JAX waits for the others on exit, which would leave them waiting for one that has failed.
         atexit.register(_exit_at_once)
-    workdir = args.workdir or default_workdir(Path(split_name(args.config)[0]).stem, config)
+
+    file, _ = split_name(args.config)
+    workdir = args.workdir or default_folder(Path(file).stem, as_settings(config))
     metrics = fit(config, workdir)
     atexit.unregister(_exit_at_once)
-    if metrics:
+
+    if metrics:  # Only the process that writes has them.
         print_scores(metrics)
         print(f"Report: {workdir / 'report.html'}")
 

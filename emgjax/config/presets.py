@@ -5,13 +5,16 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from emgjax.config.defaults import default_config
-from emgjax.config.fields import update
+from emgjax.config.fields import default_config, update
 from emgjax.errors import choose
 
 
 def _split(tag: str, train: str, validation: str, test: str) -> dict[str, str]:
-    return {f"split.train.{tag}": train, f"split.validation.{tag}": validation, f"split.test.{tag}": test}
+    return {
+        f"split.train.{tag}": train,
+        f"split.validation.{tag}": validation,
+        f"split.test.{tag}": test,
+    }
 
 
 _THESIS_FILTER = {"filter.low_hz": 20, "filter.high_hz": 380, "filter.order": 20}
@@ -45,11 +48,20 @@ PRESETS: dict[str, Mapping[str, Any]] = {
         **_split("repetition", "0-8", "9-10", ""),
         "split.leave_out": "position",
     },
-    "biopatrec": {**_split("repetition", "1", "2", "3"), "data.trim_ms": 450, "filter.high_hz": 450},
+    "biopatrec": {
+        **_split("repetition", "1", "2", "3"),
+        "data.trim_ms": 450,
+        "filter.high_hz": 450,
+    },
     "ninapro_db1": {**_NO_FILTER, **_split("repetition", "", "10", "2,5,7")},
     "ninapro_db2": {**_SIX_REPETITIONS, "filter.high_hz": 450},
     "ninapro_db5": {**_NO_FILTER, **_SIX_REPETITIONS},
-    "ninapro_db8": {**_NO_FILTER, **_split("day", "1", "2", "3"), "filter.low_hz": 10, "filter.high_hz": 500},
+    "ninapro_db8": {
+        **_NO_FILTER,
+        **_split("day", "1", "2", "3"),
+        "filter.low_hz": 10,
+        "filter.high_hz": 500,
+    },
     "3dc": {
         **_RING,
         **_split("day", "train", "", "test"),

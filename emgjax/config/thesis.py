@@ -9,12 +9,27 @@ _COMMON = {"input.scale": "frame", "window.train_on_all": False, "train.steps": 
 
 def single_label_training(config: ConfigDict, epochs: int) -> ConfigDict:
     """Section 3.5: SGD with momentum, and a rate that drops every ten epochs."""
-    rates = {"train.optimizer": "momentum", "train.learning_rate": 0.1, "train.schedule": "steps"}
-    return update(config, {**_COMMON, **rates, "train.l2": 1e-4, "train.batch_size": 1000, "train.epochs": epochs})
+    fields = {
+        "train.optimizer": "momentum",
+        "train.learning_rate": 0.1,
+        "train.schedule": "steps",
+        "train.l2": 1e-4,
+        "train.batch_size": 1000,
+        "train.epochs": epochs,
+    }
+    return update(config, _COMMON | fields)
 
 
 def multi_label_training(config: ConfigDict, epochs: int, batch_size: int) -> ConfigDict:
     """Section 3.6: Adam, with early stopping."""
-    rates = {"train.optimizer": "adam", "train.learning_rate": 0.03, "train.schedule": "constant"}
-    sizes = {"train.l2": 0.0065 / batch_size, "train.batch_size": batch_size, "train.epochs": epochs}
-    return update(config, {**_COMMON, **rates, **sizes, "train.validate_every_epochs": 2, "train.patience": 5})
+    fields = {
+        "train.optimizer": "adam",
+        "train.learning_rate": 0.03,
+        "train.schedule": "constant",
+        "train.l2": 0.0065 / batch_size,
+        "train.batch_size": batch_size,
+        "train.epochs": epochs,
+        "train.validate_every_epochs": 2,
+        "train.patience": 5,
+    }
+    return update(config, _COMMON | fields)

@@ -19,13 +19,19 @@ FIELDS = ("channels", "joints", "class_names", "unit", "resample_hz", "layout")
 def adjusted(recording: Recording, data: DataSettings) -> Recording:
     """Applies each of the `FIELDS` that is set, unless the recording has been read with it."""
     fields = {name: getattr(data, name) for name in FIELDS}
-    due = {name: value for name, value in fields.items() if value and value != recording.reading.get(name)}
+    due = {
+        name: value
+        for name, value in fields.items()
+        if value and value != recording.reading.get(name)
+    }
     if not due:
         return recording
 
     with naming(recording.source):
         if "channels" in due:
-            recording = recording.with_channels(_chosen(recording.channels, data.channels, "channels"))
+            recording = recording.with_channels(
+                _chosen(recording.channels, data.channels, "channels")
+            )
         if "joints" in due and recording.kinematics is not None:
             recording = _with_joints(recording, data.joints)
         if "class_names" in due:
@@ -56,7 +62,8 @@ def _chosen(names: tuple[str, ...], wanted: tuple[str | int, ...], kind: str) ->
 def _count(wanted: tuple[str | int, ...]) -> int:
     ranges = [str(each).split("-") for each in wanted]
     return sum(
-        int(ends[1]) - int(ends[0]) + 1 if len(ends) == 2 and all(map(str.isdecimal, ends)) else 1 for ends in ranges
+        int(ends[1]) - int(ends[0]) + 1 if len(ends) == 2 and all(map(str.isdecimal, ends)) else 1
+        for ends in ranges
     )
 
 
@@ -64,11 +71,17 @@ def _with_joints(recording: Recording, wanted: tuple[str | int, ...]) -> Recordi
     angles = np.asarray(recording.kinematics)
     names = recording.joints or numbered_names(angles.shape[1])
     order = _chosen(names, wanted, "joints")
-    return dataclasses.replace(recording, kinematics=angles[:, order], joints=tuple(names[i] for i in order))
+    return dataclasses.replace(
+        recording,
+        kinematics=angles[:, order],
+        joints=tuple(names[i] for i in order),
+    )
 
 
 def _with_class_names(recording: Recording, data: DataSettings) -> Recording:
     keys = {plain_class(key).casefold(): key for key in data.class_names}
     found = {name: keys[name.casefold()] for name in recording.classes if name.casefold() in keys}
-    renamed = recording.renamed(lambda name: str(data.class_names[found[name]]) if name in found else name)
+    renamed = recording.renamed(
+        lambda name: str(data.class_names[found[name]]) if name in found else name
+    )
     return dataclasses.replace(renamed, renamed_classes=tuple(found.values()))

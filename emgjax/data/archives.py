@@ -14,19 +14,23 @@ def require_small_when_unpacked(path: Path, limit_gb: float) -> None:
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     if size > limit_gb * 1e9:
-        raise InputError(f"{path} unpacks to {size / 1e9:.3g} GB, above the limit of {limit_gb:g} GB.")
+        raise InputError(
+            f"{path} unpacks to {size / 1e9:.3g} GB, above the limit of {limit_gb:g} GB."
+        )
 
 
 def unpack(path: Path, folder: Path, limit_gb: float = MAX_UNPACKED_GB) -> None:
     """Unpacks into `folder`, which appears only once it is complete."""
     partial = folder.with_name(f".{folder.name}.partial")
     shutil.rmtree(partial, ignore_errors=True)
+
     try:
         require_small_when_unpacked(path, limit_gb)
         with zipfile.ZipFile(path) as archive:
             for name in archive.namelist():
                 if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
                     raise InputError(f"{path} would write outside its folder, to {name}.")
+
             partial.mkdir(parents=True)
             archive.extractall(partial)
         partial.rename(folder)

@@ -19,7 +19,8 @@ from emgjax.data.prepared import describe, import_tfds
 from emgjax.data.recording import Recording
 
 tfds = import_tfds()
-_STRETCH_VALUES, _SPLIT_BYTES = 1 << 20, 1 << 28
+_STRETCH_VALUES = 1 << 20
+_SPLIT_BYTES = 1 << 28
 
 
 class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[name-defined, call-arg]
@@ -32,10 +33,17 @@ class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type
 
     def _info(self) -> Any:
         source = SOURCES[self.name]
-        arrays = {"samples": np.float32, "kinematics": np.float32, "labels": np.int32, "repetition": np.int32}
+        arrays = {
+            "samples": np.float32,
+            "kinematics": np.float32,
+            "labels": np.int32,
+            "repetition": np.int32,
+        }
         features = {
             name: tfds.features.Tensor(
-                shape=(None, None) if kind is np.float32 else (None,), dtype=kind, encoding="bytes"
+                shape=(None, None) if kind is np.float32 else (None,),
+                dtype=kind,
+                encoding="bytes",
             )
             for name, kind in arrays.items()
         }
@@ -51,13 +59,19 @@ class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type
         )
 
     def _split_generators(self, manager: Any) -> dict[str, Any]:
-        fields = {**preset_config(self.name).data, "path": str(manager.manual_dir), "subjects": "all"}
+        fields = {
+            **preset_config(self.name).data,
+            "path": str(manager.manual_dir),
+            "subjects": "all",
+        }
         data = DataSettings(**fields)
         recordings = reporting(entry.load() for entry in folder_entries(data))
         splits: dict[str, list[tuple[Recording, int, int]]] = {}
-        index, size = [], 0
+        index = []
+        size = 0
         for recording in within_memory(recordings, data.memory_mb):
-            step, places = _STRETCH_VALUES // len(recording.channels), []
+            step = _STRETCH_VALUES // len(recording.channels)
+            places = []
             for start in range(0, len(recording), step):
                 split = f"part{size // _SPLIT_BYTES:04}"
                 places.append((split, len(splits.setdefault(split, []))))
@@ -67,10 +81,18 @@ class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type
         self.info.metadata["recordings"] = index
         return {name: self._generate_examples(stretches) for name, stretches in splits.items()}
 
-    def _generate_examples(self, stretches: list[tuple[Recording, int, int]]) -> Iterator[tuple[int, dict[str, Any]]]:
+    def _generate_examples(
+        self,
+        stretches: list[tuple[Recording, int, int]],
+    ) -> Iterator[tuple[int, dict[str, Any]]]:
         for key, (recording, start, stop) in enumerate(stretches):
-            samples, repetition = recording.read(start, stop), recording.repetition
-            kinematics = np.zeros((len(recording), 1)) if recording.kinematics is None else recording.kinematics
+            samples = recording.read(start, stop)
+            repetition = recording.repetition
+            kinematics = (
+                np.zeros((len(recording), 1))
+                if recording.kinematics is None
+                else recording.kinematics
+            )
             example = {
                 "samples": samples,
                 "kinematics": kinematics[start:stop].astype(np.float32),
@@ -122,5 +144,7 @@ def prepare(name: str, raw: Path, data_dir: Path) -> Path:
     builder = BUILDERS[name](data_dir=str(data_dir))
     # Without this, TFDS asks Google's servers whether they hold the dataset.
     tfds.core.utils.gcs_utils._is_gcs_disabled = True
-    builder.download_and_prepare(download_config=tfds.download.DownloadConfig(manual_dir=raw, try_download_gcs=False))
+    builder.download_and_prepare(
+        download_config=tfds.download.DownloadConfig(manual_dir=raw, try_download_gcs=False)
+    )
     return Path(builder.data_dir)

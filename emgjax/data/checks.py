@@ -11,7 +11,8 @@ from emgjax.data.names import listing, plain_class
 from emgjax.data.recording import Recording
 
 log = logging.getLogger(__name__)
-_ODD_LEVEL, _ODD_LENGTH = 100, 300  # Times the usual. A wrong unit gives 1000.
+_ODD_LEVEL = 100  # Times the usual. A wrong unit gives 1000.
+_ODD_LENGTH = 300
 _EXAMINED = 1024
 
 
@@ -21,13 +22,21 @@ def warn_of_idle_names(dataset: Dataset, data: DataSettings) -> None:
     renamed = {key for recording in dataset.recordings for key in recording.renamed_classes}
     idle = {
         "class_names": [key for key in data.class_names if key not in renamed],
-        "label_sets": [key for key in data.label_sets if plain_class(key).casefold() not in classes],
-        "rest": [data.rest] * (data.rest.casefold() not in classes and (data.rest != "rest" or data.drop_rest)),
+        "label_sets": [
+            key for key in data.label_sets if plain_class(key).casefold() not in classes
+        ],
+        "rest": [data.rest]
+        * (data.rest.casefold() not in classes and (data.rest != "rest" or data.drop_rest)),
     }
     for field, names in idle.items():
         if names:
             found = listing(dataset.label_sets, most=70) or "none"
-            log.warning("data.%s names %s, which no file has. The classes are: %s.", field, listing(names), found)
+            log.warning(
+                "data.%s names %s, which no file has. The classes are: %s.",
+                field,
+                listing(names),
+                found,
+            )
 
 
 def warn_of_odd_recordings(recordings: Sequence[Recording], need_labels: bool) -> None:
@@ -39,14 +48,22 @@ def warn_of_odd_recordings(recordings: Sequence[Recording], need_labels: bool) -
             log.warning("%d files have no labels, and are left out: %s.", len(unusable), sources)
 
     lengths = np.array([len(each) for each in recordings])
-    _warn_of_outliers(recordings, lengths / np.quantile(lengths, 0.5, method="lower"), _ODD_LENGTH, "length")
+    _warn_of_outliers(
+        recordings,
+        lengths / np.quantile(lengths, 0.5, method="lower"),
+        _ODD_LENGTH,
+        "length",
+    )
 
     # Rest may be far quieter than a movement, so like is compared with like where there is any.
     levels = np.array([_level(each) for each in recordings])
     kinds: dict[frozenset[str], list[float]] = {}
     for recording, level in zip(recordings, levels):
         kinds.setdefault(frozenset(recording.classes), []).append(level)
-    medians = {kind: np.quantile(own if len(own) > 2 else levels, 0.5, method="lower") for kind, own in kinds.items()}
+    medians = {
+        kind: np.quantile(own if len(own) > 2 else levels, 0.5, method="lower")
+        for kind, own in kinds.items()
+    }
     usual = np.array([medians[frozenset(each.classes)] for each in recordings])
     ratios = np.divide(levels, usual, out=np.ones_like(levels), where=usual > 0)
     _warn_of_outliers(recordings, ratios, _ODD_LEVEL, "size", " Is it in another unit, or flat?")
@@ -61,7 +78,13 @@ def _warn_of_outliers(
 ) -> None:
     odd = np.flatnonzero((ratios > limit) | (ratios < 1 / limit))
     for i in odd[:5]:
-        log.warning("%s is %.3g times the %s of the other files.%s", recordings[i].source, ratios[i], measure, advice)
+        log.warning(
+            "%s is %.3g times the %s of the other files.%s",
+            recordings[i].source,
+            ratios[i],
+            measure,
+            advice,
+        )
     if len(odd) > 5:
         log.warning("The %s of %d more files is as far off.", measure, len(odd) - 5)
 

@@ -46,7 +46,7 @@ def assemble_dataset(
     data: DataSettings,
     expected: Expected | None = None,
 ) -> Dataset:
-    """Matches the recordings to what is `expected`, or else to the first, and collects their classes."""
+    """Matches the recordings to what is `expected`, or to the first, and collects the classes."""
     given = {plain_class(name): _labels(labels) for name, labels in data.label_sets.items()}
     spelling = _Spelling((data.rest, *given))
 
@@ -61,14 +61,20 @@ def assemble_dataset(
             raise InputError(f"{error} It must be like {kept[0].source}.") from None
         kept.append(spelling.unified(matched))
     if not kept:
-        raise InputError(f"There is no recording of the subjects that data.subjects selects ({data.subjects}).")
+        raise InputError(
+            f"There is no recording of the subjects that data.subjects selects ({data.subjects})."
+        )
 
     found = natural_order(name for recording in kept for name in recording.classes)
     if given and (missing := [name for name in found if name not in (*given, data.rest)]):
-        raise InputError(f"data.label_sets does not say which labels the class {missing[0]!r} stands for.")
+        raise InputError(
+            f"data.label_sets does not say which labels the class {missing[0]!r} stands for."
+        )
 
     source = source_of(data)
-    label_sets = {name: labels for name, labels in (given or source.label_sets).items() if name in found}
+    label_sets = {
+        name: labels for name, labels in (given or source.label_sets).items() if name in found
+    }
     for name in found:
         label_sets.setdefault(name, () if name == data.rest else _labels(name))
     labels = [*source.labels, *(label for names in label_sets.values() for label in names)]
@@ -104,7 +110,10 @@ def within_memory(recordings: Iterable[Recording], memory_mb: float) -> Iterator
         if isinstance(recording.samples, np.ndarray):
             room -= recording.samples.nbytes
             if room < 0:
-                recording = dataclasses.replace(recording, samples=DiskArray.spill(recording.samples))
+                recording = dataclasses.replace(
+                    recording,
+                    samples=DiskArray.spill(recording.samples),
+                )
         yield recording
 
 

@@ -17,10 +17,16 @@ from emgjax.errors import InputError
 from emgjax.files import atomic
 
 log = logging.getLogger(__name__)
+_NETWORK_ERRORS = (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError)
 
 
-def fetch_archives(archives: Iterable[Archive], folder: Path, attempts: int = 4, pause_s: float = 2) -> None:
-    """Downloads and unpacks each subject's archive into a folder of its own. Those already there are skipped."""
+def fetch_archives(
+    archives: Iterable[Archive],
+    folder: Path,
+    attempts: int = 4,
+    pause_s: float = 2,
+) -> None:
+    """Unpacks each subject's archive into a folder of its own, unless that is there already."""
     for archive in archives:
         target = folder / f"subject-{archive.subject}"
         packed = target.with_suffix(".zip")
@@ -34,18 +40,26 @@ def _download(archive: Archive, path: Path, attempts: int, pause_s: float) -> No
     for attempt in range(1, attempts + 1):
         try:
             return _download_once(archive, path)
-        except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError) as error:
-            refused = isinstance(error, urllib.error.HTTPError) and error.code < 500 and error.code not in (408, 429)
-            if refused or attempt == attempts:
+        except _NETWORK_ERRORS as error:
+            if _is_refusal(error) or attempt == attempts:
                 raise InputError(
-                    f"{archive.url} could not be downloaded: {error}. Run the command again to go on."
+                    f"{archive.url} could not be downloaded: {error}. "
+                    "Run the command again to go on."
                 ) from error
             log.warning("%s failed (%s). Trying again.", archive.url, error)
             time.sleep(pause_s * 2 ** (attempt - 1))
 
 
+def _is_refusal(error: Exception) -> bool:
+    """Whether trying again is pointless. 408 and 429 ask for just that."""
+    is_answer = isinstance(error, urllib.error.HTTPError)
+    return is_answer and error.code < 500 and error.code not in (408, 429)  # type: ignore[attr-defined]
+
+
 def _download_once(archive: Archive, path: Path) -> None:
-    digest, size = hashlib.md5(usedforsecurity=False), 0
+    digest = hashlib.md5(usedforsecurity=False)
+    size = 0
+
     with (
         urllib.request.urlopen(archive.url, timeout=60) as response,
         atomic(path) as file,
@@ -56,5 +70,8 @@ def _download_once(archive: Archive, path: Path) -> None:
             digest.update(block)
             size += len(block)
             bar.update(len(block))
+
         if (size, digest.hexdigest()) != (archive.size, archive.md5):
-            raise ConnectionError(f"its size or checksum is wrong: {size} bytes arrived, of {archive.size}")
+            raise ConnectionError(
+                f"its size or checksum is wrong: {size} bytes arrived, of {archive.size}"
+            )

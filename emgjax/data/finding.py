@@ -27,7 +27,9 @@ def find_files(root: Path, source: Source, data: DataSettings) -> dict[Path, Fie
         found = {path: fields for path, fields in matches.items() if fields is not None}
         if not found:
             seen = listing((file.relative_to(root) for file in everything), most=3) or "nothing"
-            raise InputError(f"No file under {root} is named like {source.pattern}. It holds: {seen}.")
+            raise InputError(
+                f"No file under {root} is named like {source.pattern}. It holds: {seen}."
+            )
         if data.pattern:
             _warn_of_others(list(found), everything, f"named like {pattern.text}")
 
@@ -48,7 +50,9 @@ def find_inputs(path: Path, source: Source, data: DataSettings) -> list[Path]:
 
     pattern = Pattern(source.pattern)
     endings = {each.suffix.lower() for each in listed} or {Path(pattern.text).suffix.lower()}
-    named = [file for file in everything if pattern.match(file.absolute(), folders=False) is not None]
+    named = [
+        file for file in everything if pattern.match(file.absolute(), folders=False) is not None
+    ]
     alike = [file for file in everything if file.suffix.lower() in endings]
     if not (files := alike if listed else named or alike):
         raise InputError(f"{path} holds no file like {listing(listed, 1) or pattern.text}.")
@@ -67,7 +71,9 @@ def _listed(data: DataSettings, pattern: Pattern) -> dict[Path, Fields]:
     """The manifest's files. A pattern narrows them down, and adds the fields that they lack."""
     listed = read_manifest(data)
     if missing := [path for path in listed if not _is_file(path)]:
-        raise InputError(f"{manifest_path(data)} lists files that do not exist: {listing(missing, 3)}.")
+        raise InputError(
+            f"{manifest_path(data)} lists files that do not exist: {listing(missing, 3)}."
+        )
 
     named = {path: pattern.match(path, folders=bool(data.pattern)) for path in listed}
     kept = [path for path in listed if named[path] is not None or not data.pattern]
@@ -100,7 +106,9 @@ def _candidates(root: Path, data: DataSettings) -> list[Path]:
     return [
         file
         for file in files
-        if file not in companions and not is_sidecar(file) and not (manifest and file.resolve() == manifest)
+        if file not in companions
+        and not is_sidecar(file)
+        and not (manifest and file.resolve() == manifest)
     ]
 
 
@@ -118,4 +126,9 @@ def _warn_of_others(chosen: list[Path], everything: list[Path], quality: str) ->
     endings = {path.suffix.lower() for path in chosen}
     others = sorted(path for path in {*everything} - {*chosen} if path.suffix.lower() in endings)
     if others:
-        log.warning("%d files are not %s and are left out, such as %s.", len(others), quality, others[0])
+        log.warning(
+            "%d files are not %s and are left out, such as %s.",
+            len(others),
+            quality,
+            others[0],
+        )

@@ -27,8 +27,14 @@ class Layout:
 
     def __post_init__(self) -> None:
         if not self.rows or len({len(row) for row in self.rows}) != 1:
-            raise InputError("Every row of a layout must have the same length. Mark an empty cell with -1.")
-        object.__setattr__(self, "rows", tuple(tuple(int(cell) for cell in row) for row in self.rows))
+            raise InputError(
+                "Every row of a layout must have the same length. Mark an empty cell with -1."
+            )
+        object.__setattr__(
+            self,
+            "rows",
+            tuple(tuple(int(cell) for cell in row) for row in self.rows),
+        )
         object.__setattr__(self, "seams", tuple(self.seams))
         if not self.channels or sorted(self.cells[self.cells >= 0]) != list(range(self.channels)):
             raise InputError("A layout must hold each channel once, counting from 0.")
@@ -46,7 +52,7 @@ class Layout:
 
     @classmethod
     def parse(cls, text: str, channels: int) -> Self:
-        """Reads `line`, `ring`, `2x8 ring`, `16x8`, `2x8x8` (two stacked grids), or rows of channels.
+        """Reads `line`, `ring`, `2x8 ring`, `16x8`, `2x8x8` (stacked grids), or rows of channels.
 
         Rows are written as `[[2, 1], [0, -1]]` or `2 1; 0 -1`.
         """
@@ -63,14 +69,17 @@ class Layout:
             require_count(int(match[1]) * int(match[2]))
             return cls.ring(int(match[2]), rings=int(match[1]))
         if match := re.fullmatch(r"(?:(\d+)x)?(\d+)x(\d+)", words):
-            stacked, rows, columns = int(match[1] or 1), int(match[2]), int(match[3])
+            stacked = int(match[1] or 1)
+            rows = int(match[2])
+            columns = int(match[3])
             require_count(stacked * rows * columns)
             return cls.grid(rows, columns, stacked)
 
         cells = [re.findall(r"-?\d{1,9}", row) for row in re.split(r"[;\])]", words)]
         if not re.fullmatch(r"[-\d,; \[\]()]+", words) or not any(cells):
             raise InputError(
-                f"The layout {text!r} is not like line, ring, '2x8 ring', 16x8, 2x8x8 or [[2, 1], [0, -1]]."
+                f"The layout {text!r} is not like line, ring, '2x8 ring', 16x8, 2x8x8 or [[2, 1], "
+                "[0, -1]]."
             )
         layout = cls(tuple(tuple(map(int, row)) for row in cells if row))
         require_count(layout.channels)
@@ -100,15 +109,17 @@ class Layout:
         return Layout(tuple(cells[rows.min() : rows.max() + 1, across]), self.wraps, tuple(seams))
 
     def shifted(self, down: int, right: int) -> np.ndarray:
-        """For each channel, the one that many cells away. Edges and gaps repeat the nearest channel."""
+        """For each channel, the one that many cells away. Edges and gaps repeat the nearest."""
         cells = self.cells
         row, column = np.indices(cells.shape)
         column = (column + right) % cells.shape[1] if self.wraps else column + right
-        moved = cells[np.clip(row + down, 0, len(cells) - 1), np.clip(column, 0, cells.shape[1] - 1)]
+        moved = cells[
+            np.clip(row + down, 0, len(cells) - 1), np.clip(column, 0, cells.shape[1] - 1)
+        ]
         return np.where(moved >= 0, moved, cells)[cells >= 0][np.argsort(cells[cells >= 0])]
 
     def neighbours(self) -> np.ndarray:
-        """The channels on either side of each, as (axis, side, channel), for axes longer than one."""
+        """The channels on either side of each (axis, side, channel), for axes longer than one."""
         steps = [step for step, size in zip([(1, 0), (0, 1)], self.cells.shape) if size > 1]
         sides = [[self.shifted(-down, -right), self.shifted(down, right)] for down, right in steps]
         return np.array(sides, int).reshape(-1, 2, self.channels)

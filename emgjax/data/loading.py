@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
 
-from emgjax.config import default_config, resolve
-from emgjax.config.settings import DataSettings
+from emgjax.config.fields import as_settings, changed
+from emgjax.config.settings import DataSettings, Settings, SimulatorSettings, SplitSettings
 from emgjax.data.adjustment import adjusted
 from emgjax.data.dataset import Dataset, assemble_dataset
 from emgjax.data.datasets import Source
@@ -29,7 +29,7 @@ from emgjax.data.prepared import prepared_folder, prepared_recordings
 from emgjax.data.readers import require_small_file
 from emgjax.data.recording import TAGS, Recording
 from emgjax.data.sources import SIMULATORS, is_simulated, source_of
-from emgjax.data.splits import PARTS, describe_tags, matches, selects
+from emgjax.data.splits import describe_tags, matches, selects
 from emgjax.errors import InputError, naming
 
 log = logging.getLogger(__name__)
@@ -44,30 +44,87 @@ class Entry(NamedTuple):
 
 def load_recordings(config: ConfigDict) -> Iterator[Recording]:
     """Reads, or simulates, the recordings that the config's split could use."""
-    return _load(config, unread=[])
+    settings = as_settings(config)
+    return read_recordings(settings.data, settings.simulator, settings.split)
 
 
 def load_dataset(config: ConfigDict, expected: Expected | None = None) -> Dataset:
     """The recordings that the config's split could use, checked to belong together."""
+    settings = as_settings(config)
+    return read_dataset(settings.data, settings.simulator, settings.split, expected)
+
+
+def read(path: str | os.PathLike[str], **data: Any) -> Recording:
+    """Reads a file of any supported format.
+
+    Keywords are fields of a config's `data` section, such as `rate_hz`.
+    """
+    fields = {f"data.{name}": value for name, value in data.items()}
+    return read_file(Path(path), changed(Settings(), fields).data)
+
+
+def read_recordings(
+    data: DataSettings,
+    simulator: SimulatorSettings,
+    split: SplitSettings,
+    unread: list[Mapping[str, str]] | None = None,
+) -> Iterator[Recording]:
+    """Those that the split could use. The tags of the others are added to `unread`."""
+    entries = _simulated_entries(data, simulator) if is_simulated(data) else folder_entries(data)
+    unread = [] if unread is None else unread
+    # With no field set, validation takes nothing, where the other parts may take anything.
+    selectors = [own for part, own in split.selections().items() if own or part != "validation"]
+
+    def wanted() -> Iterator[Recording]:
+        count = 0
+        for entry in entries:
+            if any(matches(selector, entry.tags) for selector in selectors):
+                count += 1
+                yield entry.load()
+            else:
+                unread.append(entry.tags)
+        if not count:
+            raise InputError(f"The split selects no recording. There are: {describe_tags(unread)}.")
+
+    return reporting(wanted())
+
+
+def read_dataset(
+    data: DataSettings,
+    simulator: SimulatorSettings,
+    split: SplitSettings,
+    expected: Expected | None = None,
+) -> Dataset:
+    """`read_recordings`, matched to what is `expected`, or else to each other."""
     unread: list[Mapping[str, str]] = []
-    dataset = assemble_dataset(_load(config, unread, expected), DataSettings(**config.data), expected)
+    searching = dataclasses.replace(data, expected_channels=expected.channels if expected else ())
+
+    dataset = assemble_dataset(read_recordings(searching, simulator, split, unread), data, expected)
     return dataclasses.replace(dataset, unread=tuple(unread))
 
 
 def folder_entries(data: DataSettings) -> list[Entry]:
     """The recordings under `data.path`, raw or prepared, of the chosen subjects."""
     source = source_of(data)
-    root = Path(data.path).expanduser() if data.path or not data.manifest else manifest_path(data).parent
+    root = (
+        Path(data.path).expanduser()
+        if data.path or not data.manifest
+        else manifest_path(data).parent
+    )
     advice = f" `emgjax download {data.name}` says how to get it." if source.homepage else ""
     if not data.path and not data.manifest:
-        raise InputError(f"Say where the data is: --config.data.path=FOLDER, or in Python the recordings.{advice}")
+        raise InputError(
+            "Say where the data is: --config.data.path=FOLDER, "
+            f"or in Python the recordings.{advice}"
+        )
     if not root.is_dir():
         raise InputError(f"data.path is {root}, which is not a folder.{advice}")
 
     if prepared := prepared_folder(root, data.name):
         _refuse_fields(data, (*FILE_FIELDS, "pattern", "manifest"), "a prepared dataset")
         entries = [
-            Entry(tags, functools.partial(_open_prepared, load, data)) for tags, load in prepared_recordings(prepared)
+            Entry(tags, functools.partial(_open_prepared, load, data))
+            for tags, load in prepared_recordings(prepared)
         ]
     else:
         entries = [
@@ -83,19 +140,12 @@ def folder_entries(data: DataSettings) -> list[Entry]:
     return [entry for entry in entries if selects(data.subjects, entry.tags.get("subject", ""))]
 
 
-def read(path: str | os.PathLike[str], **data: Any) -> Recording:
-    """Reads a file of any supported format.
-
-    Keywords are fields of a config's `data` section, such as `rate_hz`.
-    """
-    config = resolve(default_config(), {f"data.{name}": value for name, value in data.items()})
-    return read_file(Path(path), DataSettings(**config.data))
-
-
 def read_file(path: Path, data: DataSettings) -> Recording:
     """Reads one file as its dataset would. It may have any name."""
     if not path.is_file():
-        raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"There is no file {path}.")
+        raise InputError(
+            f"{path} is a folder, not a file." if path.is_dir() else f"There is no file {path}."
+        )
     source = source_of(data)
     recording = _read(source, path, fields_of(path, source, data), data)
     if not data.expected_channels:
@@ -109,7 +159,10 @@ def read_files(path: Path, data: DataSettings, signal_of: int = 0) -> Iterator[R
     If only the `signal_of` so many channels is needed, the files may lack labels and kinematics.
     """
     files = find_inputs(path, source_of(data), data)
-    return reporting(_read_signal(file, data, signal_of) if signal_of else read_file(file, data) for file in files)
+    return reporting(
+        _read_signal(file, data, signal_of) if signal_of else read_file(file, data)
+        for file in files
+    )
 
 
 def reporting(recordings: Iterable[Recording]) -> Iterator[Recording]:
@@ -128,32 +181,7 @@ def reporting(recordings: Iterable[Recording]) -> Iterator[Recording]:
             log.warning("And in %d more files: %s", count - 3, kind)
 
 
-def _load(
-    config: ConfigDict,
-    unread: list[Mapping[str, str]],
-    expected: Expected | None = None,
-) -> Iterator[Recording]:
-    """Adds to `unread` the tags of each recording that no part of the split could use."""
-    data = DataSettings(**config.data, expected_channels=expected.channels if expected else ())
-    entries = _simulated_entries(data, config.simulator) if is_simulated(data) else folder_entries(data)
-    parts = [config.split[part] for part in PARTS]
-    used = [part for name, part in zip(PARTS, parts) if name != "validation" or any(part.values())]
-
-    def wanted() -> Iterator[Recording]:
-        count = 0
-        for entry in entries:
-            if any(matches(part, entry.tags) for part in used):
-                count += 1
-                yield entry.load()
-            else:
-                unread.append(entry.tags)
-        if not count:
-            raise InputError(f"The split selects no recording. There are: {describe_tags(unread)}.")
-
-    return reporting(wanted())
-
-
-def _simulated_entries(data: DataSettings, settings: ConfigDict) -> Iterator[Entry]:
+def _simulated_entries(data: DataSettings, settings: SimulatorSettings) -> Iterator[Entry]:
     if data.path:
         raise InputError(
             "data.path is set, but this config simulates its data. Name the dataset after a colon, "
@@ -174,7 +202,11 @@ def _simulated_entries(data: DataSettings, settings: ConfigDict) -> Iterator[Ent
 
 
 def _read(source: Source, path: Path, fields: Fields, data: DataSettings) -> Recording:
-    _refuse_fields(data, [name for name in FILE_FIELDS if name not in source.takes], f"the preset {data.name}")
+    _refuse_fields(
+        data,
+        [name for name in FILE_FIELDS if name not in source.takes],
+        f"the preset {data.name}",
+    )
     with naming(path):
         require_small_file(path, data.max_file_gb)
         recording = _finish(source.read(path, fields, data), data)
@@ -194,14 +226,17 @@ def _finish(recording: Recording, data: DataSettings) -> Recording:
                 f"{data.rate_hz:g}. To change its rate, set data.resample_hz instead."
             )
         if data.channel_count not in (0, len(recording.channels)):
-            counts = f"{len(recording.channels)} channels, but data.channel_count is {data.channel_count}"
+            counts = (
+                f"{len(recording.channels)} channels, "
+                f"but data.channel_count is {data.channel_count}"
+            )
             raise InputError(f"{data.name} has {counts}.")
     return adjusted(recording, data)
 
 
 def _refuse_fields(data: DataSettings, fields: Iterable[str], subject: str) -> None:
-    changed = data.changed()
-    if idle := [name for name in fields if name in changed]:
+    given = data.changed()
+    if idle := [name for name in fields if name in given]:
         raise InputError(
             f"data.{idle[0]} does not apply to {subject}, whose form is fixed. "
             "The preset folder reads files in any way."
@@ -215,7 +250,13 @@ def _read_signal(path: Path, data: DataSettings, channels: int) -> Recording:
 
     outcomes: list[Recording | InputError] = []
     for label_column, joints in choices:
-        attempt = dataclasses.replace(data, events="", kinematics="", label_column=label_column, joints=joints)
+        attempt = dataclasses.replace(
+            data,
+            events="",
+            kinematics="",
+            label_column=label_column,
+            joints=joints,
+        )
         try:
             recording = read_file(path, attempt)
         except InputError as error:

@@ -45,15 +45,24 @@ def _read(path: Path, contents: bytes, encoding: str) -> dict[Path, Fields]:
             file = (path.parent / name).resolve()
             if file in files:
                 raise InputError(f"line {line} lists {name} a second time.")
-            fields = {field: plain_name(columns[field][row]) for field in FIELDS if field in columns}
-            files[file] = {field: value for field, value in fields.items() if not _is_blank(field, value)}
+            fields = {
+                field: plain_name(columns[field][row]) for field in FIELDS if field in columns
+            }
+            files[file] = {
+                field: value for field, value in fields.items() if not _is_blank(field, value)
+            }
         if not files:
             raise InputError("it lists no file.")
 
     for note in records.notes:
         log.warning("%s: %s", path, note)
     if unknown := [name for name in columns if name not in ("", "file", *FIELDS)]:
-        log.warning("%s: the columns %s are not read. It may have %s.", path, listing(unknown), listing(FIELDS))
+        log.warning(
+            "%s: the columns %s are not read. It may have %s.",
+            path,
+            listing(unknown),
+            listing(FIELDS),
+        )
     return files
 
 

@@ -48,7 +48,12 @@ def match_names(names: Sequence[str], wanted: Sequence[str], source: str, kind: 
     """
     if order := find_by_name(names, wanted):
         if extra := [name for i, name in enumerate(names) if i not in order]:
-            log.warning("%s: the %s %s are not needed, and are left out.", source, kind, listing(extra))
+            log.warning(
+                "%s: the %s %s are not needed, and are left out.",
+                source,
+                kind,
+                listing(extra),
+            )
         return order
 
     ours = [name_key(name) for name in names]

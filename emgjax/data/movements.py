@@ -3,7 +3,14 @@
 FINGERS = ("little", "ring", "middle", "index")
 LABELS = (
     *(f"{digit}_{way}" for digit in (*FINGERS, "thumb") for way in ("flexion", "extension")),
-    *("thumb_abduction", "thumb_adduction", "wrist_flexion", "wrist_extension", "pronation", "supination"),
+    *(
+        "thumb_abduction",
+        "thumb_adduction",
+        "wrist_flexion",
+        "wrist_extension",
+        "pronation",
+        "supination",
+    ),
 )
 REST = "rest"
 
@@ -15,16 +22,31 @@ def class_name(labels: tuple[str, ...]) -> str:
 def _movements() -> dict[str, tuple[str, ...]]:
     flexed = [f"{finger}_flexion" for finger in FINGERS]
     extended = [f"{finger}_extension" for finger in FINGERS]
-    thumb, partners = "thumb_flexion", LABELS[10:]
+    thumb = "thumb_flexion"
+    partners = LABELS[10:]
     pinch = [*flexed[2:], thumb]
+
+    # Each label alone, and then in pairs.
     cues = [[label] for label in LABELS]
     for i, finger in enumerate(flexed):
         cues += [[finger, other] for other in (*flexed[i + 1 : i + 2], thumb, *partners)]
     cues += [[thumb, other] for other in partners]
     cues += [[bend, turn] for bend in LABELS[12:14] for turn in LABELS[14:]]
+
     # "Extend all fingers" and "all fingers extension" are two cues for one movement.
-    cues += [[*extended, "thumb_extension"], flexed, [*flexed, thumb], [*flexed, thumb, "pronation"]]
-    cues += [[*flexed[:3], "index_extension", thumb], pinch, [*pinch, "pronation"], [*pinch[1:], "pronation"]]
+    cues += [
+        [*extended, "thumb_extension"],
+        flexed,
+        [*flexed, thumb],
+        [*flexed, thumb, "pronation"],
+    ]
+    cues += [
+        [*flexed[:3], "index_extension", thumb],
+        pinch,
+        [*pinch, "pronation"],
+        [*pinch[1:], "pronation"],
+    ]
+
     ordered = [tuple(sorted(cue, key=LABELS.index)) for cue in cues]
     return {class_name(labels): labels for labels in ordered}
 

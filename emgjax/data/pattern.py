@@ -53,14 +53,17 @@ class Pattern:
         return [(path, fields) for path, fields in matched if fields is not None]
 
     def _compile(self, name: str) -> _Name:
-        regex, fields = "", []
+        regex = ""
+        fields = []
         pieces = re.split(r"(\{[^{}]*\}|\*+)", name)
         for literal, token in zip(pieces[::2], [*pieces[1::2], ""]):
             if "{" in literal or "}" in literal:
                 raise InputError(f"The pattern {self.text!r} has an unmatched brace.")
             follows_open_field = not literal and regex.endswith(("(.+?)", ".*"))
             if token and follows_open_field and not token.endswith(":d}"):
-                raise InputError(f"The pattern {self.text!r} is ambiguous: nothing separates two of its fields.")
+                raise InputError(
+                    f"The pattern {self.text!r} is ambiguous: nothing separates two of its fields."
+                )
 
             regex += re.escape(literal)
             if token.startswith("{"):
@@ -101,8 +104,11 @@ def files_under(root: Path) -> list[Path]:
             subfolders[:] = [
                 name
                 for name in subfolders
-                if not name.startswith((".", "__MACOSX")) and Path(folder, name).resolve() not in visited
+                if not name.startswith((".", "__MACOSX"))
+                and Path(folder, name).resolve() not in visited
             ]
-            yield from (str(Path(folder, name)) for name in names if not name.startswith((".", "~$")))
+            yield from (
+                str(Path(folder, name)) for name in names if not name.startswith((".", "~$"))
+            )
 
     return [Path(name) for name in natural_order(walk())]

@@ -1,11 +1,11 @@
-"""A simulated study like that of Cappellari et al. (2018): 21 forearm muscles, 16 a subject, and 23 joints."""
+"""A simulated study after Cappellari et al. (2018): 21 muscles, 16 a subject, and 23 joints."""
 
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from ml_collections import ConfigDict
 
+from emgjax.config.settings import SimulatorSettings
 from emgjax.data.recording import Recording
 
 # Each muscle's pull on each way of moving: + flexes or pronates, and - extends or supinates.
@@ -35,37 +35,43 @@ _PULLS: dict[str, dict[str, float]] = {
 }
 MUSCLES = tuple(_PULLS)
 _JOINT_WAYS = np.repeat(np.arange(len(_WAYS)), [4, 4, 4, 4, 4, 2, 1])
-JOINTS = tuple(f"{_WAYS[way]}_{i - list(_JOINT_WAYS).index(way) + 1}" for i, way in enumerate(_JOINT_WAYS))
+JOINTS = tuple(
+    f"{_WAYS[way]}_{i - list(_JOINT_WAYS).index(way) + 1}" for i, way in enumerate(_JOINT_WAYS)
+)
 _POSTURES = {"neutral": (0, 0), "flexed": (1, 0), "extended": (-1, 0), "pronated": (0, 1)}
-RATE_HZ, KINEMATICS_RATE_HZ = 1000, 100.2
-_CYCLES, _STILL_S = 3, 0.5
+RATE_HZ = 1000
+KINEMATICS_RATE_HZ = 100.2
+_CYCLES = 3
+_STILL_S = 0.5
 
 
-def simulate(config: ConfigDict, subject: int) -> Iterator[Recording]:
+def simulate(settings: SimulatorSettings, subject: int) -> Iterator[Recording]:
     """One trial of each of 56 movements: seven ways of moving, in four postures, at two speeds."""
-    rng = np.random.default_rng([config.seed, subject])
+    rng = np.random.default_rng([settings.seed, subject])
     implanted = np.sort(rng.choice(len(MUSCLES), 16, replace=False))
+
+    # This subject's muscles, and the crosstalk and the gain of each electrode.
     pulls = np.array([[pull.get(way, 0) for way in _WAYS] for pull in _PULLS.values()])
     pulls = pulls * rng.lognormal(0, 0.3, pulls.shape) + rng.normal(0, 0.05, pulls.shape)
     pickup = (np.eye(len(MUSCLES)) + 0.01 * rng.exponential(size=(len(MUSCLES),) * 2))[implanted]
     gains = 0.2 * rng.lognormal(0, 0.5, len(implanted))
+
     movements = itertools.product((1, 2), _POSTURES.items(), enumerate(_WAYS))
-    for period_s, (posture, held), (way, name) in itertools.islice(movements, config.movements):
-        duration = _CYCLES * period_s + 2 * _STILL_S
-        phase, joint_phase = (
-            2 * np.pi * ((np.arange(round(duration * rate)) / rate - _STILL_S) / period_s).clip(0, _CYCLES)
-            for rate in (RATE_HZ, KINEMATICS_RATE_HZ)
-        )
+    for period_s, (posture, held), (way, name) in itertools.islice(movements, settings.movements):
         effort = pulls * rng.lognormal(0, 0.25, pulls.shape)
-        force = np.sin(phase) - np.cos(phase) * (phase % (2 * np.pi * _CYCLES) > 0)  # It leads the angle.
-        drive = np.outer(0.7 * force, effort[:, way]).clip(0) + 0.2 * (effort[:, -2:] @ held).clip(0)
-        emg = gains * (drive @ pickup.T + 0.3) * rng.standard_normal((len(phase), len(implanted)))
+        drive = _drive(
+            _phases(period_s, RATE_HZ), moving=effort[:, way], holding=effort[:, -2:] @ held
+        )
+        emg = gains * (drive @ pickup.T + 0.3) * rng.standard_normal((len(drive), len(implanted)))
+
         coupling = np.where(way == _JOINT_WAYS, 1, 0.1 * rng.random(len(JOINTS)))
-        angles = 30 * np.outer(1 - np.cos(joint_phase), coupling) + rng.normal(0, 0.5, (len(joint_phase), len(JOINTS)))
+        angles = 30 * np.outer(1 - np.cos(_phases(period_s, KINEMATICS_RATE_HZ)), coupling)
+        angles += rng.normal(0, 0.5, angles.shape)
+
         yield Recording(
-            emg,
-            RATE_HZ,
-            f"{name}_{posture}_{period_s}s",
+            samples=emg,
+            rate_hz=RATE_HZ,
+            labels=f"{name}_{posture}_{period_s}s",
             subject=str(subject),
             channels=tuple(MUSCLES[i] for i in implanted),
             unit="mV",
@@ -74,3 +80,17 @@ def simulate(config: ConfigDict, subject: int) -> Iterator[Recording]:
             joints=JOINTS,
             source=f"simulated subject {subject}, {name} {posture}",
         )
+
+
+def _phases(period_s: float, rate_hz: float) -> np.ndarray:
+    """Of the movement's cycles at each sample, with a still moment before and after."""
+    duration_s = _CYCLES * period_s + 2 * _STILL_S
+    times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
+    return 2 * np.pi * ((times_s - _STILL_S) / period_s).clip(0, _CYCLES)
+
+
+def _drive(phases: np.ndarray, moving: np.ndarray, holding: np.ndarray) -> np.ndarray:
+    """Of each muscle (time, muscle), given its pulls on the movement and on the posture."""
+    is_under_way = phases % (2 * np.pi * _CYCLES) > 0
+    force = np.sin(phases) - np.cos(phases) * is_under_way  # It leads the angle.
+    return np.outer(0.7 * force, moving).clip(0) + 0.2 * holding.clip(0)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emgjax.arithmetic import divide_up
 from emgjax.data.layout import Layout
 from emgjax.data.recording import TAGS, Recording
 from emgjax.errors import InputError
@@ -20,14 +21,18 @@ def import_tfds() -> Any:
     try:
         import tensorflow_datasets
     except ImportError as error:
-        raise InputError('Prepared datasets need TFDS. In the emgjax checkout, run: pip install ".[tfds]"') from error
+        raise InputError(
+            'Prepared datasets need TFDS. In the emgjax checkout, run: pip install ".[tfds]"'
+        ) from error
     return tensorflow_datasets
 
 
 def prepared_folder(root: Path, name: str) -> Path | None:
     """The prepared dataset at `root`, or where TFDS puts it under `root`, if there is one."""
     found = [
-        path for pattern in ("", "[0-9]*/", f"{name}/[0-9]*/") for path in root.glob(f"{pattern}dataset_info.json")
+        path
+        for pattern in ("", "[0-9]*/", f"{name}/[0-9]*/")
+        for path in root.glob(f"{pattern}dataset_info.json")
     ]
     if found and (held := read_json(found[-1]).get("name")) != name:
         raise InputError(f"{root} holds the dataset {held}, not {name}.")
@@ -59,12 +64,17 @@ def prepared_recordings(folder: Path) -> Iterator[tuple[dict[str, str], Callable
         wanted = [*entry["has"], *(["repetition"] * ("repetition" not in entry["tags"]))]
         pieces = [[example(*place)[name] for name in wanted] for place in entry["places"]]
         arrays = {name: np.concatenate(column) for name, column in zip(wanted, zip(*pieces))}
+
         plain: dict[str, Any] = {
-            name: tuple(entry[name]) if isinstance(entry[name], list) else entry[name] for name in _PLAIN
+            name: tuple(entry[name]) if isinstance(entry[name], list) else entry[name]
+            for name in _PLAIN
         }
         layout = entry["layout"] and Layout(**entry["layout"])
         return Recording(
-            _Stretches(entry, example), **{**plain, **entry["tags"], **arrays}, layout=layout, source=entry["source"]
+            _Stretches(entry, example),
+            **{**plain, **entry["tags"], **arrays},
+            layout=layout,
+            source=entry["source"],
         )
 
     for entry in read_json(folder / "metadata.json")["recordings"]:
@@ -73,12 +83,14 @@ def prepared_recordings(folder: Path) -> Iterator[tuple[dict[str, str], Callable
 
 class _Stretches:
     def __init__(self, entry: dict[str, Any], example: Callable[[str, int], dict[str, np.ndarray]]):
-        self._places, self._step, self._example = entry["places"], entry["step"], example
+        self._places = entry["places"]
+        self._step = entry["step"]
+        self._example = example
         self.shape = entry["length"], len(entry["channels"])
 
     def __getitem__(self, rows: slice) -> np.ndarray:
         start, stop, _ = rows.indices(self.shape[0])
-        places = self._places[start // self._step : -(-stop // self._step)]
-        return np.concatenate([self._example(*place)["samples"] for place in places])[start % self._step :][
-            : stop - start
-        ]
+        places = self._places[start // self._step : divide_up(stop, self._step)]
+
+        joined = np.concatenate([self._example(*place)["samples"] for place in places])
+        return joined[start % self._step :][: stop - start]

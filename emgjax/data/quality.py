@@ -6,47 +6,62 @@ from emgjax.data.interpretation.roles import looks_like_labels
 from emgjax.data.recording import Recording
 
 _EXAMINED_VALUES = 1 << 24
+_ENVELOPE = "Like an envelope or a rectified signal, not raw EMG (set filter.low_hz to 0)"
 
 
 def root_mean_square(recording: Recording) -> np.ndarray:
     """Of each channel as stored, offset included (channel,)."""
-    chunks = (recording.read(start, start + (1 << 14)) for start in range(0, len(recording), 1 << 14))
+    step = 1 << 14
+    chunks = (recording.read(start, start + step) for start in range(0, len(recording), step))
     return np.sqrt(sum(np.square(chunk, dtype=float).sum(0) for chunk in chunks) / len(recording))
 
 
 def warnings_for(recording: Recording) -> list[str]:
     """One sentence for each kind of fault. Of a very long recording, the start is examined."""
-    from scipy import signal
-
-    names, rate = np.array(recording.channels), recording.rate_hz
+    names = np.array(recording.channels)
     x = recording.read(0, _EXAMINED_VALUES // len(names)).astype(float)
-    low, high, mean, spread = x.min(0), x.max(0), x.mean(0), x.std(0)
-    flat = (low == high) | (spread < 1e-4 * np.median(spread))
-    hz, power = signal.welch(x, rate, nperseg=min(len(x), max(round(2 * rate), 8)), axis=0)
-    total = power.sum(0) + 1e-300
-    stepwise = np.array([looks_like_labels(channel) for channel in x.T])
-    one_sided = (low >= -0.05 * high) & (mean < 20 * spread) & ~flat & ~stepwise
-    skewed = ((x - mean) ** 3).mean(0) > 0.6 * spread**3
-    envelope = one_sided & (skewed | (power[hz < 15].sum(0) > 0.8 * total))
-    at_limit = np.maximum((x == high).sum(0), (x == low).sum(0) * ~envelope)
-    usual = np.median(spread[~flat]) if (~flat).sum() >= 3 else np.inf
-    findings = {
-        "Flat, so perhaps not connected": flat,
-        "Clipped at the limit of the range": (at_limit > max(0.005 * len(x), 5)) & ~flat & ~stepwise,
-        "Noisy, at over five times the median channel's level": (spread > 5 * usual) & ~stepwise,
-        **{f"Mains hum at {mains} Hz": _hums(hz, power, mains) & ~flat for mains in (50, 60)},
-        "Like an envelope or a rectified signal, not raw EMG (set filter.low_hz to 0)": envelope
-        & (envelope.mean() >= 0.5),
-    }
-    warnings = [f"{text}: {_channels(names[found])}." for text, found in findings.items() if found.any()]
+    faults = channel_faults(x, recording.rate_hz)
+    warnings = [f"{text}: {_channels(names[has])}." for text, has in faults.items() if has.any()]
+
     if (share := _repeated_share(x)) > 0.01:
         warnings.append(
-            f"{share:.0%} of its rows are repeated, as when a device is read faster than it samples "
-            "or sends a packet twice."
+            f"{share:.0%} of its rows are repeated, as when a device is read faster than it "
+            "samples or sends a packet twice."
         )
     if len(names) > len(recording):
-        warnings.append(f"{len(names)} channels of {len(recording)} samples is likely transposed. Set data.transpose.")
+        warnings.append(
+            f"{len(names)} channels of {len(recording)} samples is likely transposed. "
+            "Set data.transpose."
+        )
     return warnings
+
+
+def channel_faults(x: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
+    """Each kind of fault in words, with the channels of `x` (time, channel) that have it."""
+    from scipy import signal
+
+    low, high, mean, spread = (measure(x, axis=0) for measure in (np.min, np.max, np.mean, np.std))
+    hz, power = signal.welch(x, rate_hz, nperseg=min(len(x), max(round(2 * rate_hz), 8)), axis=0)
+    is_flat = (low == high) | (spread < 1e-4 * np.median(spread))
+    is_stepwise = np.array([looks_like_labels(channel) for channel in x.T])
+    is_signal = ~is_flat & ~is_stepwise
+
+    # Raw EMG on an offset is positive too, but is neither skewed nor slow.
+    is_one_sided = is_signal & (low >= -0.05 * high) & (mean < 20 * spread)
+    is_skewed = ((x - mean) ** 3).mean(0) > 0.6 * spread**3
+    is_slow = power[hz < 15].sum(0) > 0.8 * (power.sum(0) + 1e-300)
+    is_envelope = is_one_sided & (is_skewed | is_slow)
+
+    at_limit = np.maximum((x == high).sum(0), (x == low).sum(0) * ~is_envelope)
+    usual = np.median(spread[~is_flat]) if (~is_flat).sum() >= 3 else np.inf
+    return {
+        "Flat, so perhaps not connected": is_flat,
+        "Clipped at the limit of the range": is_signal & (at_limit > max(0.005 * len(x), 5)),
+        "Noisy, at over five times the median channel's level": ~is_stepwise & (spread > 5 * usual),
+        "Mains hum at 50 Hz": ~is_flat & _hums(hz, power, 50),
+        "Mains hum at 60 Hz": ~is_flat & _hums(hz, power, 60),
+        _ENVELOPE: is_envelope & (is_envelope.mean() >= 0.5),
+    }
 
 
 def _repeated_share(x: np.ndarray) -> float:
@@ -66,7 +81,8 @@ def _repeated_share(x: np.ndarray) -> float:
 
 
 def _hums(hz: np.ndarray, power: np.ndarray, mains: int) -> np.ndarray:
-    line, around = abs(hz - mains) <= max(1, hz[min(1, len(hz) - 1)]), abs(hz - mains) <= 12
+    line = abs(hz - mains) <= max(1, hz[min(1, len(hz) - 1)])
+    around = abs(hz - mains) <= 12
     if not line.any() or around.sum() < 2 * line.sum():
         return np.zeros(power.shape[1], bool)
     stands_out = power[line].max(0) > 10 * np.median(power[around], axis=0)

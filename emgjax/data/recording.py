@@ -145,7 +145,7 @@ class Recording:
         return ordered.in_unit(expected.unit)
 
     def angles_in_order_of(self, joints: Sequence[str]) -> np.ndarray:
-        """The kinematics (time, joint) of these joints. They are found by name, if there are names."""
+        """The kinematics (time, joint) of these joints, found by name if there are names."""
         angles = np.asarray(self.kinematics)
         if not self.joints or not joints:
             return angles

@@ -26,7 +26,10 @@ def resampled(recording: Recording, rate_hz: float) -> Recording:
     places = np.arange(0, len(recording) - 0.5, step)
     nearest = np.rint(places).astype(int).clip(max=len(recording) - 1)
 
-    gaps = (Gap(int(np.searchsorted(nearest, gap.sample)), math.ceil(gap.lost / step)) for gap in recording.gaps)
+    gaps = (
+        Gap(int(np.searchsorted(nearest, gap.sample)), math.ceil(gap.lost / step))
+        for gap in recording.gaps
+    )
     repetition = recording.repetition
     return dataclasses.replace(
         recording,

@@ -14,13 +14,15 @@ import numpy as np
 
 from emgjax.data.recording import Recording
 
-_KEY, _CHECK = 48, 64  # Bits, and so samples.
+_KEY = 48  # Bits, and so samples.
+_CHECK = 64
 _CHANNELS = 8  # Of a larger array, only so many are looked at.
 _KEPT = 2**64 // 16  # Hashes below this are kept.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _LEAST_TURNS = 8  # A flat, clipped or slowly sweeping stretch has fewer, and is no evidence.
 _MOST_TWINS = 8  # Of one key, so many places are tried. This keeps the cost linear.
-_LEAST_VOTES, _MOST_VOTES = 3, 24
+_LEAST_VOTES = 3
+_MOST_VOTES = 24
 _ALIGNMENTS = 3  # Tried for each pair of trials.
 _LAGS = 256
 _CHUNK = 1 << 13
@@ -54,7 +56,8 @@ class Sketch:
 
     @classmethod
     def of(cls, span: Span) -> Self:
-        channels = np.unique(np.linspace(0, len(span.recording.channels) - 1, _CHANNELS).round()).astype(int)
+        spread = np.linspace(0, len(span.recording.channels) - 1, _CHANNELS)
+        channels = np.unique(spread.round()).astype(int)
         reach = _KEY + _CHECK + 2
         pieces = [cls.empty()]
         for start in range(span.start, span.stop - reach, _CHUNK):
@@ -65,7 +68,8 @@ class Sketch:
 
             row, place = np.nonzero(hashed < _KEPT)
             is_lively = np.bitwise_count(plain[row, place]) >= _LEAST_TURNS
-            row, place = row[is_lively], place[is_lively]
+            row = row[is_lively]
+            place = place[is_lively]
             piece = cls(
                 keys=hashed[row, place],
                 checks=words[row, place + reach - _KEY],
@@ -78,12 +82,15 @@ class Sketch:
 
     @classmethod
     def empty(cls) -> Self:
-        return cls(*(np.zeros(0, kind) for kind in (np.uint64, np.uint64, np.int32, np.int32, np.int16)))
+        return cls(
+            *(np.zeros(0, kind) for kind in (np.uint64, np.uint64, np.int32, np.int32, np.int16))
+        )
 
     @classmethod
     def joined(cls, sketches: Sequence["Sketch"]) -> Self:
         """One sketch, in which the trials of each are numbered on from those before it."""
-        pieces, first = [cls.empty()], 0
+        pieces = [cls.empty()]
+        first = 0
         for sketch in sketches:
             pieces.append(cls(**{**sketch.arrays(), "trials": sketch.trials + first}))
             first += int(sketch.trials.max(initial=0)) + 1
@@ -108,15 +115,22 @@ def find_copies(known: Sketch, new: Sketch, spans: Sequence[Span]) -> Iterator[t
     ours, theirs = _equal_keys(known, new)
     if known is new:  # Every trial shares all its signal with itself.
         is_earlier = known.trials[ours] < new.trials[theirs]
-        ours, theirs = ours[is_earlier], theirs[is_earlier]
+        ours = ours[is_earlier]
+        theirs = theirs[is_earlier]
     shifts = new.samples[theirs].astype(int) - known.samples[ours]
     alignments = np.stack([known.trials[ours], new.trials[theirs], shifts], axis=1)
 
     # Keys that overlap are one piece of evidence.
     evidence = np.column_stack([alignments, known.channels[ours], known.samples[ours] // _CHECK])
     distinct = np.unique(evidence, axis=0, return_index=True)[1]
-    ours, theirs = ours[distinct], theirs[distinct]
-    alignments, starts, votes = np.unique(alignments[distinct], axis=0, return_index=True, return_counts=True)
+    ours = ours[distinct]
+    theirs = theirs[distinct]
+    alignments, starts, votes = np.unique(
+        alignments[distinct],
+        axis=0,
+        return_index=True,
+        return_counts=True,
+    )
 
     tries: dict[tuple[int, int], int] = {}
     for i in np.argsort(-votes, kind="stable")[: np.count_nonzero(votes >= _LEAST_VOTES)]:
@@ -124,7 +138,11 @@ def find_copies(known: Sketch, new: Sketch, spans: Sequence[Span]) -> Iterator[t
         tries[pair] = tries.get(pair, 0) + 1
         voters = slice(starts[i], starts[i] + min(votes[i], _MOST_VOTES))
         places = zip(new.samples[theirs[voters]].tolist(), new.channels[theirs[voters]].tolist())
-        if tries[pair] <= _ALIGNMENTS and _stands_out(known.checks[ours[voters]], list(places), spans[pair[1]]):
+        if tries[pair] <= _ALIGNMENTS and _stands_out(
+            known.checks[ours[voters]],
+            list(places),
+            spans[pair[1]],
+        ):
             tries[pair] = _ALIGNMENTS
             yield pair
 
@@ -148,7 +166,10 @@ def _equal_keys(known: Sketch, new: Sketch) -> tuple[np.ndarray, np.ndarray]:
     ordered = known.keys[order]
     asking = np.argsort(new.keys)  # In order, the search stays in the cache.
     first = np.searchsorted(ordered, new.keys[asking], side="left")
-    counts = np.minimum(np.searchsorted(ordered, new.keys[asking], side="right") - first, _MOST_TWINS)
+    counts = np.minimum(
+        np.searchsorted(ordered, new.keys[asking], side="right") - first,
+        _MOST_TWINS,
+    )
 
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     return order[np.repeat(first, counts) + within], np.repeat(asking, counts)
@@ -166,7 +187,11 @@ def _stands_out(checks: np.ndarray, places: list[tuple[int, int]], span: Span) -
         # Beyond the trial's ends, a lag fits no better than usual.
         lagged = np.arange(-_LAGS, _LAGS + 1) + centre - start
         is_inside = (lagged > _CHECK) & (lagged < len(differing))
-        mismatch += np.where(is_inside, differing[lagged.clip(0, len(differing) - 1)], differing.mean())
+        mismatch += np.where(
+            is_inside,
+            differing[lagged.clip(0, len(differing) - 1)],
+            differing.mean(),
+        )
 
     best_other = np.delete(mismatch, _LAGS).min()
     return bool(mismatch[_LAGS] < 0.5 * best_other and best_other - mismatch[_LAGS] >= 24)

@@ -7,8 +7,7 @@ import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from ml_collections import ConfigDict
-
+from emgjax.config.settings import SplitSettings
 from emgjax.data.names import listing, natural_order, plain_name
 from emgjax.data.recording import TAGS, Recording
 from emgjax.data.trials import Trial, copies_among, identity, sketch_of
@@ -36,7 +35,9 @@ class Split:
     def __post_init__(self) -> None:
         for first, second in itertools.combinations(PARTS, 2):
             if shared := find_shared(self.parts[first], self.parts[second]):
-                raise InputError(f"The split is refused, because its {first} and {second} parts {shared}.")
+                raise InputError(
+                    f"The split is refused, because its {first} and {second} parts {shared}."
+                )
 
     @property
     def parts(self) -> dict[str, tuple[Trial, ...]]:
@@ -69,55 +70,77 @@ def selects(selection: str, value: str) -> bool:
 
 def matches(selector: Tags, tags: Tags) -> bool:
     """Whether the tags that are known fit every field that a selector sets."""
-    return all(selects(selector[tag], tags[tag]) for tag in TAGS if selector.get(tag) and tag in tags)
+    return all(
+        selects(selector[tag], tags[tag]) for tag in TAGS if selector.get(tag) and tag in tags
+    )
 
 
-def make_splits(trials: Sequence[Trial], config: ConfigDict, unread: Sequence[Tags] = ()) -> list[Split]:
-    """The folds that the `split` section of a config asks for.
+def make_splits(
+    trials: Sequence[Trial],
+    settings: SplitSettings,
+    unread: Sequence[Tags] = (),
+) -> list[Split]:
+    """The folds that the settings ask for.
 
     Each subject gets folds of their own, unless the split is by subject or pools them. `unread`
     has the tags of the files that were passed over, so that an error can list all there is.
     """
-    if not (any(config.test.values()) or config.leave_out or config.leaky):
+    if not (settings.test.selections() or settings.leave_out or settings.leaky):
         advice = "Say what to test on, with split.test or split.leave_out"
         raise InputError(f"{advice}. There are: {describe(trials)}.")
 
-    by_subject = config.leave_out == "subject" or any(config[part].subject for part in PARTS)
+    by_subject = settings.leave_out == "subject" or any(
+        "subject" in own for own in settings.selections().values()
+    )
     subjects = _group(trials, "subject")
-    is_pooled = by_subject or config.pool_subjects or len(subjects) == 1
+    is_pooled = by_subject or settings.pool_subjects or len(subjects) == 1
 
     splits = []
     for subject, group in ({"": trials} if is_pooled else subjects).items():
         prefix = [f"subject-{subject}"] if subject else []
         passed_over = [tags for tags in unread if not subject or tags.get("subject") == subject]
-        existing = describe_tags([*(trial.tags for trial in group), *passed_over]) or describe(group)
-        if not config.leave_out or config.leaky:
-            splits.append(_split(group, group, config, prefix, existing))
+        existing = describe_tags([*(trial.tags for trial in group), *passed_over]) or describe(
+            group
+        )
+        if not settings.leave_out or settings.leaky:
+            splits.append(_split(group, group, settings, prefix, existing))
             continue
 
-        require_one_of("split.leave_out", config.leave_out, TAGS)
-        folds = _group(group, config.leave_out)
+        require_one_of("split.leave_out", settings.leave_out, TAGS)
+        folds = _group(group, settings.leave_out)
         if len(folds) < 2:
-            needs = f"split.leave_out needs more than one {config.leave_out}"
+            needs = f"split.leave_out needs more than one {settings.leave_out}"
             raise InputError(f"{needs}. There are: {existing}.")
         for value, held in folds.items():
-            others = [trial for trial in group if trial.tags[config.leave_out] != value]
-            name = [*prefix, f"{config.leave_out}-{value}"]
-            splits.append(_split(others, held, config, name, existing))
+            others = [trial for trial in group if trial.tags[settings.leave_out] != value]
+            name = [*prefix, f"{settings.leave_out}-{value}"]
+            splits.append(_split(others, held, settings, name, existing))
     return splits
 
 
-def warn_of_idle_values(config: ConfigDict, usual: ConfigDict, existing: Sequence[Tags]) -> None:
+def warn_of_idle_values(
+    settings: SplitSettings,
+    usual: SplitSettings,
+    existing: Sequence[Tags],
+) -> None:
     """Reports each value in a split that matches nothing. A preset's `usual` ones may well."""
     for part, tag in itertools.product(PARTS, TAGS):
-        selection = config[part][tag]
-        if selection in ("", usual[part][tag]):
+        selection = settings.selections()[part].get(tag)
+        if not selection or selection == usual.selections()[part].get(tag):
             continue
         values = natural_order(tags[tag] for tags in existing if tags.get(tag))
-        idle = [item for item in selection.split(",") if not any(selects(item, each) for each in values)]
+        idle = [
+            item for item in selection.split(",") if not any(selects(item, each) for each in values)
+        ]
         if idle:
             found = listing(values, most=100) or "none"
-            log.warning("split.%s.%s names %s, which no file has. There are: %s.", part, tag, listing(idle), found)
+            log.warning(
+                "split.%s.%s names %s, which no file has. There are: %s.",
+                part,
+                tag,
+                listing(idle),
+                found,
+            )
 
 
 def describe(trials: Iterable[Trial]) -> str:
@@ -151,7 +174,8 @@ def find_shared(ours: Sequence[Trial], theirs: Sequence[Trial]) -> str | None:
     by_identity = {identity(recording): recording for recording in by_recording}
     for recording in dict.fromkeys(trial.recording for trial in theirs):
         twin = by_identity.get(identity(recording), recording)
-        whole, other = Trial(recording, 0, len(recording)), Trial(twin, 0, len(twin))
+        whole = Trial(recording, 0, len(recording))
+        other = Trial(twin, 0, len(twin))
         if twin is not recording and whole.digest == other.digest and whole.is_lively:
             return f"hold a duplicated recording: {twin.source} and {recording.source}"
 
@@ -163,29 +187,31 @@ def find_shared(ours: Sequence[Trial], theirs: Sequence[Trial]) -> str | None:
 def _split(
     seen: Sequence[Trial],
     held: Sequence[Trial],
-    config: ConfigDict,
+    settings: SplitSettings,
     name: list[str],
     existing: str,
 ) -> Split:
     """Takes the test part from `held`, and the others from `seen`."""
-
-    def is_set(part: str) -> bool:
-        return any(config[part].values())
+    selectors = settings.selections()
 
     def pick(part: str, among: Sequence[Trial], taken: Sequence[Trial] = ()) -> tuple[Trial, ...]:
         # A training part that is spelt out must not overlap the others, and is refused if it does.
-        gone = set(taken) if not is_set("train") and not config.leaky else set()
-        chosen = tuple(each for each in among if each not in gone and matches(config[part], each.tags))
+        gone = set(taken) if not selectors["train"] and not settings.leaky else set()
+        chosen = tuple(
+            each for each in among if each not in gone and matches(selectors[part], each.tags)
+        )
         if not chosen:
-            wanted = ", ".join(f"{tag}={value}" for tag, value in config[part].items() if value)
+            wanted = ", ".join(f"{tag}={value}" for tag, value in selectors[part].items())
             fold = f" in the fold {'_'.join(name)}" if name else ""
-            raise InputError(f"split.{part} ({wanted or 'the rest'}) has no trial{fold}. There are: {existing}.")
+            raise InputError(
+                f"split.{part} ({wanted or 'the rest'}) has no trial{fold}. There are: {existing}."
+            )
         return chosen
 
     test = pick("test", held)
-    validation = pick("validation", seen, taken=test) if is_set("validation") else ()
+    validation = pick("validation", seen, taken=test) if selectors["validation"] else ()
     train = pick("train", seen, taken=test + validation)
-    if config.leaky:
+    if settings.leaky:
         pooled = tuple(dict.fromkeys(train + validation + test))
         return Split(pooled, validation=(), test=(), name="_".join(name), leaky=True)
     return Split(train, validation, test, name="_".join(name))

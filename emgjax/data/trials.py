@@ -27,7 +27,10 @@ class Trial:
     @functools.cached_property
     def tags(self) -> dict[str, str]:
         values = {name: getattr(self.recording, name) for name in TAGS}
-        return {name: value if isinstance(value, str) else str(value[self.start]) for name, value in values.items()}
+        return {
+            name: value if isinstance(value, str) else str(value[self.start])
+            for name, value in values.items()
+        }
 
     @functools.cached_property
     def digest(self) -> str:
@@ -84,7 +87,13 @@ def cut_trials(
                 yield Trial(recording, start, stop)
 
 
-def _movements(recording: Recording, start: int, stop: int, trim: int, drop: str | None) -> Iterator[Trial]:
+def _movements(
+    recording: Recording,
+    start: int,
+    stop: int,
+    trim: int,
+    drop: str | None,
+) -> Iterator[Trial]:
     codes = recording.codes[start:stop]
     for first, last in runs_of(codes):
         is_wanted = codes[first] != UNLABELLED and recording.classes[codes[first]] != drop
@@ -104,7 +113,7 @@ def copies_among(known: Sketch, trials: Sequence[Trial]) -> Iterator[tuple[int, 
 
 
 def without_copies(trials: Sequence[Trial]) -> list[Trial]:
-    """Leaves out, with a warning, each trial that equals an earlier one, or has another subject's signal."""
+    """Leaves out, with a warning, each repeated trial, and each with another subject's signal."""
     firsts: dict[str, Trial] = {}
     originals = {trial: firsts.setdefault(trial.digest, trial) for trial in trials}
     sketch = sketch_of(trials)
@@ -150,7 +159,9 @@ def fingerprint(trials: Iterable[Trial]) -> str:
     seen = set()
     for trial in trials:
         recording = trial.recording
-        digest.update(repr((trial.digest, trial.start, recording.rate_hz, recording.classes)).encode())
+        digest.update(
+            repr((trial.digest, trial.start, recording.rate_hz, recording.classes)).encode()
+        )
         digest.update(recording.codes[trial.start : trial.stop].astype(np.int32).data)
         if recording.kinematics is not None and recording not in seen:
             seen.add(recording)

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from flax import nnx
 from ml_collections import ConfigDict
 from numpy.typing import ArrayLike
 
-from emgjax.config.fields import reading_config
-from emgjax.config.settings import DataSettings
+from emgjax.config.fields import as_settings, for_reading
+from emgjax.config.settings import DataSettings, Settings
 from emgjax.data.interpretation.frames import frame_recording
 from emgjax.data.layout import Layout
 from emgjax.data.loading import read_files
@@ -24,16 +23,17 @@ from emgjax.data.recording import Recording
 from emgjax.data.sketch import Sketch
 from emgjax.data.trials import Trial, sketch_of
 from emgjax.decoding import storage
-from emgjax.decoding.confidence import Calibration, activity
+from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.prediction import Prediction
+from emgjax.decoding.rest import activity
 from emgjax.decoding.smoothing import Smoothing
 from emgjax.decoding.step import StreamStep
 from emgjax.decoding.stream import Stream
-from emgjax.decoding.windows import Windows, forward
+from emgjax.decoding.windows import Windows, forward, windows_in_turn
 from emgjax.errors import InputError
-from emgjax.models.network import Network, named_arrays
-from emgjax.signal.windows import window_ends
+from emgjax.models.network import Network
+from emgjax.models.structure import Structure, named_arrays
 from emgjax.tasks import Task
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ class Decoder:
         smoothing: How recent windows are combined. See `smoothed`.
         calibration: How scores become confidence.
         min_confidence: Below this a decision is not accepted. See `rejecting`.
-        rest_level: The activity below which the arm is at rest. 0 if the network knows rest itself.
+        rest_level: The activity below which the arm is at rest. 0 if the network knows rest.
         sketch: A trace of the `seen` trials, by which altered copies of them are known.
     """
 
@@ -77,6 +77,11 @@ class Decoder:
     sketch: Sketch = dataclasses.field(default_factory=Sketch.empty)
 
     @property
+    def settings(self) -> Settings:
+        """Its config, typed."""
+        return as_settings(self.config)
+
+    @property
     def expected(self) -> Expected:
         """The channels, unit and rate that it takes."""
         return Expected(self.channels, self.unit, self.frontend.rate_hz)
@@ -85,23 +90,29 @@ class Decoder:
     def load(cls, run: str | os.PathLike[str]) -> "Decoder":
         """Opens the decoder of a run folder. No code in the folder is run."""
         decoder = cls(**storage.load(Path(run)))
+
         if (folds := Path(run) / "folds").is_dir():
-            names = ", ".join(natural_order(fold.name for fold in folds.iterdir()))
             log.warning(
-                "%s has a decoder for each of %s. The first is used: for another, give its folder.", folds, names
+                "%s has a decoder for each of %s. The first is used: for another, give its folder.",
+                folds,
+                ", ".join(natural_order(fold.name for fold in folds.iterdir())),
             )
         return decoder
 
     def save(self, run: str | os.PathLike[str]) -> None:
-        storage.save(Path(run), {field.name: getattr(self, field.name) for field in dataclasses.fields(self)})
+        """Writes it into a run folder."""
+        storage.save(Path(run), vars(self))
 
     def having_seen(self, trials: Sequence[Trial]) -> "Decoder":
         """This decoder, which will call a score on these trials, or on copies of them, leaky."""
-        sketch = Sketch.joined([self.sketch, sketch_of(trials)]).thinned(_SKETCH_KEYS)
-        return dataclasses.replace(self, seen=(*self.seen, *(trial.mark for trial in trials)), sketch=sketch)
+        return dataclasses.replace(
+            self,
+            seen=(*self.seen, *(trial.mark for trial in trials)),
+            sketch=Sketch.joined([self.sketch, sketch_of(trials)]).thinned(_SKETCH_KEYS),
+        )
 
     def smoothed(self, windows: int, method: str = "average") -> "Decoder":
-        """This decoder, deciding from the last `windows` by `average` of scores or majority `vote`."""
+        """This decoder, deciding from the last `windows` by `average` or by majority `vote`."""
         return dataclasses.replace(self, smoothing=Smoothing(windows, method))
 
     def rejecting(self, min_confidence: float) -> "Decoder":
@@ -115,13 +126,24 @@ class Decoder:
         return Stream(self.stream_step(), named_arrays(self.network), self.expected, self._conclude)
 
     def stream_step(self) -> StreamStep:
-        return StreamStep(nnx.graphdef(self.network), self.frontend, self.task, self.smoothing, self.calibration)
+        """The whole decoder as a pure function."""
+        return StreamStep(
+            structure=Structure.of(self.network),
+            frontend=self.frontend,
+            task=self.task,
+            smoothing=self.smoothing,
+            calibration=self.calibration,
+        )
 
-    def read(self, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Recording:
-        """Reads a file as the files it was trained on were read, but for `overrides`. It may lack their labels."""
+    def read(
+        self,
+        path: str | os.PathLike[str],
+        overrides: Mapping[str, Any] | None = None,
+    ) -> Recording:
+        """Reads a file as its training files were read, but for `overrides`. It may lack labels."""
         if Path(path).is_dir():
             raise InputError(f"{path} is a folder, not a file.")
-        return self.read_all(path, False, overrides)[0]
+        return self.read_all(path, labelled=False, overrides=overrides)[0]
 
     def read_all(
         self,
@@ -134,8 +156,11 @@ class Decoder:
         Unless `labelled`, labels and kinematics may be absent.
         """
         data = self.reading(overrides)
-        recordings = list(read_files(Path(path), data, signal_of=0 if labelled else len(self.channels)))
-        for each in recordings if labelled else ():
+        if not labelled:
+            return list(read_files(Path(path), data, signal_of=len(self.channels)))
+
+        recordings = list(read_files(Path(path), data))
+        for each in recordings:
             took_a_channel = data.label_column and len(each.channels) == len(self.channels) - 1
             is_bare = each.labels is None and each.kinematics is None
             if took_a_channel or is_bare:
@@ -146,9 +171,9 @@ class Decoder:
     def reading(self, overrides: Mapping[str, Any] | None = None) -> DataSettings:
         """How to read new files: as in training, but looking first for this decoder's channels."""
         overrides = overrides or {}
-        config = reading_config(self.config, {"data.unit": self.unit, **overrides})
+        data = for_reading(self.settings.data, {"data.unit": self.unit, **overrides})
         expected = () if "data.channels" in overrides else self.channels
-        return DataSettings(**config.data, expected_channels=expected)
+        return dataclasses.replace(data, expected_channels=expected)
 
     def predict(self, samples: ArrayLike | Recording) -> Prediction:
         """Decodes raw `samples` (time, channel), at the rate and in the unit it was trained on.
@@ -157,47 +182,70 @@ class Decoder:
         spans a gap is not `accepted`.
         """
         frontend = self.frontend
-        if isinstance(samples, str | os.PathLike):
-            raise InputError("predict takes samples. For a file, use decoder.predict(decoder.read(path)).")
         if getattr(samples, "shape", None) == (0, frontend.channels):
             return self.stream().push(samples)  # type: ignore[arg-type]
+        recording = self._recording_of(samples)
 
-        if is_frame(samples):
-            samples = frame_recording(samples, self.expected)
-        elif not isinstance(samples, Recording):
-            samples = Recording(samples, frontend.rate_hz, source="The array")  # type: ignore[arg-type]
-            if len(samples.channels) != frontend.channels:
-                shape = samples.samples.shape
-                raise InputError(f"The array is {shape}, but the decoder takes (time, {frontend.channels}).")
-        samples = samples.matched(self.expected)
-
-        last = window_ends(0, len(samples), frontend.span, frontend.hop)
-        ends = frontend.frame_at(last)
-        # Only the frames that later windows need are kept, so a long file takes little memory.
-        held, first, done, scores = np.zeros((0, frontend.columns), np.float32), 0, 0, []
-        for chunk in frontend.frames(samples):
-            held = np.concatenate([held, chunk])
-            ready = ends[done : np.searchsorted(ends, first + len(held))] - first
-            scores.append(self.score(Windows(held, ready, np.zeros_like(ready), frontend.depth)))
-            spent = max(len(held) - frontend.depth, 0)
-            held, first, done = held[spent:], first + spent, done + len(ready)
-        levels = activity(frontend, frontend.filtered(samples), last)
+        ends = frontend.window_ends(len(recording))
+        scores = np.concatenate([self.score(each) for each in windows_in_turn(frontend, recording)])
+        levels = activity(frontend, frontend.filtered(recording), ends)
         if len(levels) and not 0.003 < levels.mean() < 30:
-            sizes = samples.source, levels.mean(), self.unit or "its files' unit"
-            log.warning("%s is %.2g times the size of the training data, which was in %s.", *sizes)
-        smoothed = self.smoothing(self.task, np.concatenate(scores))
-        return self._conclude(last, smoothed, levels, np.ones(len(last), bool)).across_gaps(samples, frontend.span)
+            log.warning(
+                "%s is %.2g times the size of the training data, which was in %s.",
+                recording.source,
+                levels.mean(),
+                self.unit or "its files' unit",
+            )
+
+        smoothed = self.smoothing(self.task, scores)
+        prediction = self._conclude(ends, smoothed, levels, intact=np.ones(len(ends), bool))
+        return prediction.across_gaps(recording, frontend.span)
 
     def score(self, windows: Windows) -> np.ndarray:
         """The scores (window, output) of windows of this decoder's frames."""
-        return forward(self.network, self.task, windows)[1]
+        return forward(self.network, self.task, windows).scores
 
-    def _conclude(self, ends: np.ndarray, scores: np.ndarray, levels: np.ndarray, intact: np.ndarray) -> Prediction:
+    def _recording_of(self, samples: Any) -> Recording:
+        if isinstance(samples, str | os.PathLike):
+            raise InputError(
+                "predict takes samples. For a file, use decoder.predict(decoder.read(path))."
+            )
+        if is_frame(samples):
+            return frame_recording(samples, self.expected).matched(self.expected)
+        if isinstance(samples, Recording):
+            return samples.matched(self.expected)
+
+        recording = Recording(samples, self.frontend.rate_hz, source="The array")
+        if len(recording.channels) != len(self.channels):
+            raise InputError(
+                f"The array is {recording.samples.shape}, "
+                f"but the decoder takes (time, {len(self.channels)})."
+            )
+        return recording.matched(self.expected)
+
+    def _conclude(
+        self,
+        ends: np.ndarray,
+        scores: np.ndarray,
+        levels: np.ndarray,
+        intact: np.ndarray,
+    ) -> Prediction:
         if not np.isfinite(scores).all():
-            raise InputError("The scores are not finite: the samples are far too large, or the decoder is damaged.")
+            raise InputError(
+                "The scores are not finite: the samples are far too large, "
+                "or the decoder is damaged."
+            )
         decisions = self.smoothing.rule(self.task).decide(scores)
-        confidence, active = self.calibration(self.task, scores, decisions), levels >= self.rest_level
-        accepted = active & intact & (confidence >= self.min_confidence)
+        confidence = self.calibration(self.task, scores, decisions)
+        active = levels >= self.rest_level
+
         return Prediction(
-            self.task, ends, ends / self.frontend.rate_hz, scores, decisions, confidence, active, accepted
+            task=self.task,
+            samples=ends,
+            time_s=ends / self.frontend.rate_hz,
+            scores=scores,
+            decisions=decisions,
+            confidence=confidence,
+            active=active,
+            accepted=active & intact & (confidence >= self.min_confidence),
         )

@@ -19,10 +19,10 @@ class Prediction:
         samples: Each window's last sample, from 0 (window,).
         time_s: The time of that sample (window,).
         scores: From 0 to 1 (window, output), in the order of `task.score_names`.
-        decisions: Class indices (window,), labels as 0 and 1 (window, label), or actions (window, dof).
+        decisions: Class indices (window,), 0s and 1s (window, label), or actions (window, dof).
         confidence: The calibrated chance that the whole decision is right (window,).
         active: False where the rest detector finds the arm at rest (window,).
-        accepted: Whether to act on the decision: it is active, confident enough, and lacks no sample (window,).
+        accepted: Whether to act: it is active, confident enough, and lacks no sample (window,).
     """
 
     task: Task
@@ -38,41 +38,46 @@ class Prediction:
         return len(self.samples)
 
     def across_gaps(self, recording: Recording, span: int) -> "Prediction":
-        """With times that count the recording's lost samples, and no window across a gap accepted."""
+        """With times that count the lost samples, and no window across a gap accepted."""
         if not recording.gaps:
             return self
         is_whole = recording.lost_within(self.samples, span) == 0
-        return dataclasses.replace(self, time_s=recording.times_of(self.samples), accepted=self.accepted & is_whole)
+        return dataclasses.replace(
+            self,
+            time_s=recording.times_of(self.samples),
+            accepted=self.accepted & is_whole,
+        )
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Each window in plain Python values, as `emgjax stream` writes it."""
         for i, spelled in enumerate(self.task.spell(self.decisions).tolist()):
+            by_name = dict(zip(self.task.names, spelled))
+            scores = self.scores[i].astype(float).round(7).tolist()
             yield {
                 "sample": int(self.samples[i]),
                 "time_s": round(float(self.time_s[i]), 6),
-                "prediction": spelled[0] if isinstance(self.task, SingleLabel) else dict(zip(self.task.names, spelled)),
-                "scores": dict(zip(self.task.score_names, self.scores[i].astype(float).round(7).tolist())),
+                "prediction": spelled[0] if isinstance(self.task, SingleLabel) else by_name,
+                "scores": dict(zip(self.task.score_names, scores)),
                 "confidence": round(float(self.confidence[i]), 4),
                 "active": bool(self.active[i]),
                 "accepted": bool(self.accepted[i]),
             }
 
     def rows(self, gating: bool = False) -> Iterator[list[Any]]:
-        """A header and then the windows, as `emgjax predict` writes them. `gating` adds the last three fields."""
-        more = ["confidence", "active", "accepted"] * gating
-        yield [
-            "sample",
-            "time_s",
-            *self.task.decision_names,
-            *(f"score_{name}" for name in self.task.score_names),
-            *more,
-        ]
+        """A header and then the windows, as `emgjax predict` writes them.
+
+        `gating` adds `confidence`, `active` and `accepted`.
+        """
+        gates = ["confidence", "active", "accepted"] if gating else []
+        score_names = [f"score_{name}" for name in self.task.score_names]
+        yield ["sample", "time_s", *self.task.decision_names, *score_names, *gates]
+
         for record in self.records():
-            decisions = [record["prediction"]] if isinstance(self.task, SingleLabel) else record["prediction"].values()
+            decision = record["prediction"]
             yield [
                 record["sample"],
                 record["time_s"],
-                *decisions,
+                *(decision.values() if isinstance(decision, dict) else [decision]),
                 *record["scores"].values(),
-                *(+record[name] for name in more),
+                *(+record[name] for name in gates),  # As 0 or 1.
             ]

@@ -28,17 +28,20 @@ class Smoothing:
 
     def evidence(self, task: Task, scores: Any) -> Any:
         """What each window adds to the mean. Takes NumPy or JAX arrays."""
-        return task.one_hot(task.decide(scores)).astype(np.float32) if self.method == "vote" else scores
+        if self.method == "vote":
+            return task.one_hot(task.decide(scores)).astype(np.float32)
+        return scores
 
     def rule(self, task: Task) -> Task:
         """The task that decides on smoothed scores. Votes have passed the tuned rule already."""
         return task.untuned if self.method == "vote" else task
 
     def __call__(self, task: Task, scores: np.ndarray) -> np.ndarray:
-        """Smooths consecutive `scores` (window, output). The first rows use the windows there are."""
+        """Smooths consecutive `scores` (window, output). The first rows use what there is."""
         evidence = self.evidence(task, scores)
         if self.windows == 1:
             return evidence
+
         totals = np.cumsum(evidence, axis=0, dtype=np.float64)
         totals[self.windows :] -= totals[: -self.windows].copy()
         counts = np.minimum(np.arange(1, len(scores) + 1), self.windows)

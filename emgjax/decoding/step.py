@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from flax import nnx
 
 from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.smoothing import Smoothing
-from emgjax.models.network import Arrays, assemble
+from emgjax.models.structure import Arrays, Structure
 from emgjax.signal.filters import FilterState, apply_filter, init_filter
 from emgjax.tasks import Task
 
@@ -47,7 +46,7 @@ class Outputs(NamedTuple):
 class StreamStep:
     """Call it with the weights, the state, and samples (hop, channel)."""
 
-    graph: nnx.GraphDef
+    structure: Structure
     frontend: Frontend
     task: Task
     smoothing: Smoothing
@@ -55,7 +54,10 @@ class StreamStep:
 
     @property
     def lead(self) -> int:
-        """Copies of the first sample to put before it, so that windows end where hops do. The filter ignores them."""
+        """Copies of the first sample to put before it, so that windows end where hops do.
+
+        The filter ignores them.
+        """
         return -self.frontend.span % self.frontend.hop
 
     @property
@@ -64,49 +66,97 @@ class StreamStep:
         return (self.frontend.span + self.lead) // self.frontend.hop - 1
 
     def init(self) -> StreamState:
-        front, each = self.frontend, (self.frontend.channels,)
-        order = len(init_filter(front.sections, np.zeros(each)).memory)
-        memory, samples = (max(order, 1), *each), (front.span, *each)
-        rows, evidence = (front.context, front.columns), (self.smoothing.windows, len(self.task.score_names))
+        frontend = self.frontend
+        channels = frontend.channels
+        order = len(init_filter(frontend.sections, np.zeros(channels)).memory)
+
+        def zeros(*shape: int) -> np.ndarray:
+            return np.zeros(shape, np.float32)
+
         return StreamState(
-            *(np.zeros(shape, np.float32) for shape in ((), each, each, each, memory, samples, (), rows, evidence))
+            hops=zeros(),
+            started=zeros(channels),
+            last=zeros(channels),
+            offset=zeros(channels),
+            memory=zeros(max(order, 1), channels),
+            samples=zeros(frontend.span, channels),
+            tainted=zeros(),
+            rows=zeros(frontend.context, frontend.columns),
+            evidence=zeros(self.smoothing.windows, len(self.task.score_names)),
         )
 
-    def __call__(self, arrays: Arrays, state: StreamState, block: jax.Array) -> tuple[StreamState, Outputs]:
-        front = self.frontend
-        valid = abs(block) < _LARGEST
-        block = _bridge(block, valid, state)
-        offset = jnp.where(state.started > 0, state.offset, block[0])
-        (_, memory), filtered = apply_filter(front.sections, FilterState(offset, state.memory), block)
-        samples = jnp.concatenate([state.samples, front.rewired(filtered)])[-front.span :]
+    def __call__(
+        self,
+        arrays: Arrays,
+        state: StreamState,
+        block: jax.Array,
+    ) -> tuple[StreamState, Outputs]:
+        frontend = self.frontend
         windows_before = state.hops - self.warm_up
-        rows, frames = state.rows, samples
-        if front.features:
-            row = front.feature_set.row(samples, jnp.asarray(front.reference))[None]
-            rows = frames = jnp.where(windows_before > 0, jnp.concatenate([state.rows[1:], row]), row)
-        newest = self.smoothing.evidence(self.task, self.task.scores(assemble(self.graph, arrays)(frames[None])))
+        state = self._take_in(state, block)
+
+        frames = state.samples
+        if frontend.features:
+            # The first row stands in for the context that does not exist yet.
+            row = frontend.feature_set.row(state.samples, jnp.asarray(frontend.reference))[None]
+            frames = jnp.where(windows_before > 0, jnp.concatenate([state.rows[1:], row]), row)
+            state = state._replace(rows=frames)
+
+        logits = self.structure.build(arrays)(frames[None])
+        newest = self.smoothing.evidence(self.task, self.task.scores(logits))
         evidence = jnp.concatenate([state.evidence[1:], jnp.where(windows_before >= 0, newest, 0)])
-        scores = evidence.sum(0, keepdims=True) / jnp.clip(windows_before + 1, 1, self.smoothing.windows)
+        count = jnp.clip(windows_before + 1, 1, self.smoothing.windows)
+        scores = evidence.sum(0, keepdims=True) / count
+
         decision = self.smoothing.rule(self.task).decide(scores)
-        since_gap = jnp.where(valid.all(1), 0, front.span - jnp.arange(front.hop)[::-1]).max()
-        tainted = jnp.maximum(jnp.maximum(state.tainted - front.hop, since_gap), 0)
-        hops = jnp.minimum(state.hops + 1, self.warm_up + self.smoothing.windows)
-        started = jnp.maximum(state.started, valid.any(0))
-        confidence, activity = (
-            self.calibration(self.task, scores, decision),
-            jnp.sqrt(front.power(samples[-front.window :]).mean()),
+        outputs = Outputs(
+            ready=windows_before >= 0,
+            scores=scores[0],
+            decision=decision[0],
+            confidence=self.calibration(self.task, scores, decision)[0],
+            activity=jnp.sqrt(frontend.power(state.samples[-frontend.window :]).mean()),
+            intact=state.tainted == 0,
         )
-        outputs = Outputs(windows_before >= 0, scores[0], decision[0], confidence[0], activity, tainted == 0)
-        return StreamState(hops, started, block[-1], offset, memory, samples, tainted, rows, evidence), outputs
+        hops = jnp.minimum(state.hops + 1, self.warm_up + self.smoothing.windows)
+        return state._replace(hops=hops, evidence=evidence), outputs
+
+    def _take_in(self, state: StreamState, block: jax.Array) -> StreamState:
+        """Bridges the block's gaps, filters it, and moves the window on."""
+        frontend = self.frontend
+        is_valid = abs(block) < _LARGEST
+        block = _bridge(block, is_valid, state)
+
+        offset = jnp.where(state.started > 0, state.offset, block[0])
+        after, filtered = apply_filter(frontend.sections, FilterState(offset, state.memory), block)
+        samples = jnp.concatenate([state.samples, frontend.rewired(filtered)])
+
+        age = jnp.arange(frontend.hop)[::-1]
+        newly_tainted = jnp.where(is_valid.all(1), 0, frontend.span - age).max()
+        tainted = jnp.maximum(state.tainted - frontend.hop, newly_tainted)
+
+        return state._replace(
+            started=jnp.maximum(state.started, is_valid.any(0)),
+            last=block[-1],
+            offset=offset,
+            memory=after.memory,
+            samples=samples[-frontend.span :],
+            tainted=jnp.maximum(tainted, 0),
+        )
 
 
-def _bridge(block: jax.Array, valid: jax.Array, state: StreamState) -> jax.Array:
-    """Replaces each missing sample by the last valid one, or by the first, if there has been none yet."""
-    clean, reach = jnp.where(valid, block, 0), 1
-    first = jnp.where(valid & (valid.astype(jnp.float32).cumsum(0) == 1), clean, 0).sum(0)
-    values = jnp.concatenate([jnp.where(state.started > 0, state.last, first)[None], clean])
-    known = jnp.concatenate([jnp.ones_like(valid[:1]), valid])
+def _bridge(block: jax.Array, is_valid: jax.Array, state: StreamState) -> jax.Array:
+    """Replaces each missing sample by the last valid one, or by the first if none came before."""
+    clean = jnp.where(is_valid, block, 0)
+    is_first = is_valid & (is_valid.astype(jnp.float32).cumsum(0) == 1)
+    before = jnp.where(state.started > 0, state.last, jnp.where(is_first, clean, 0).sum(0))
+
+    values = jnp.concatenate([before[None], clean])
+    is_known = jnp.concatenate([jnp.ones_like(is_valid[:1]), is_valid])
+
+    # Each round reaches twice as far back, so there is no loop over the samples.
+    reach = 1
     while reach < len(values):
-        values = jnp.where(known, values, jnp.concatenate([values[:reach], values[:-reach]]))
-        known, reach = known | jnp.concatenate([known[:reach], known[:-reach]]), 2 * reach
+        values = jnp.where(is_known, values, jnp.concatenate([values[:reach], values[:-reach]]))
+        is_known |= jnp.concatenate([is_known[:reach], is_known[:-reach]])
+        reach *= 2
     return values[1:]

@@ -7,9 +7,8 @@ from typing import Any
 
 import jax
 import numpy as np
-from flax import nnx
 
-from emgjax.config import from_nested, resolve
+from emgjax.config.fields import as_settings, from_nested, resolve
 from emgjax.data.layout import Layout
 from emgjax.data.sketch import Sketch
 from emgjax.decoding.confidence import Calibration
@@ -18,7 +17,8 @@ from emgjax.decoding.smoothing import Smoothing
 from emgjax.errors import InputError, choose
 from emgjax.files import read_arrays, read_json, write_arrays, write_json
 from emgjax.models import Shapes, build_network
-from emgjax.models.network import Network, assemble, named_arrays
+from emgjax.models.network import Network
+from emgjax.models.structure import named_arrays, with_arrays
 from emgjax.tasks import TASKS
 from emgjax.typed_json import as_type, require_intact
 
@@ -55,8 +55,10 @@ def require_format(stored: Any, path: Path) -> None:
     if not isinstance(version, int):
         raise InputError(f"{path} is damaged: it has no format_version.")
     if not _OLDEST_VERSION <= version <= FORMAT_VERSION:
-        readable = f"{_OLDEST_VERSION} to {FORMAT_VERSION}"
-        raise InputError(f"{path} has format version {version}, and this emgjax reads {readable}. Upgrade it.")
+        raise InputError(
+            f"{path} has format version {version}, and this emgjax reads "
+            f"{_OLDEST_VERSION} to {FORMAT_VERSION}. Upgrade it."
+        )
 
 
 def save(run: Path, parts: dict[str, Any]) -> None:
@@ -95,7 +97,9 @@ def load(run: Path) -> dict[str, Any]:
 
         frontend = plain.frontend
         shapes = Shapes(plain.layout, frontend.depth, frontend.columns, len(task.score_names))
-        blank = build_network(config, shapes)
+
+    settings = as_settings(config)
+    blank = build_network(settings.model, settings.input, shapes)
 
     return {
         **vars(plain),
@@ -109,19 +113,25 @@ def load(run: Path) -> dict[str, Any]:
 def _with_weights(blank: Network, path: Path) -> Network:
     weights = read_arrays(path)
     if jax.tree.map(np.shape, weights) != jax.tree.map(np.shape, named_arrays(blank)):
-        raise InputError(f"The weights in {path.parent} do not fit the network that decoder.json describes.")
+        raise InputError(
+            f"The weights in {path.parent} do not fit the network that decoder.json describes. "
+            "If the model is your own, its code has changed since it was trained."
+        )
+
     for name, array in weights.items():
         if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
             raise InputError(f"{path} is damaged: {name} is not all finite numbers.")
-    return assemble(nnx.graphdef(blank), jax.device_put(weights))
+    return with_arrays(blank, weights)
 
 
 def _read_sketch(path: Path) -> Sketch:
     if not path.exists():
         return Sketch.empty()
     arrays = read_arrays(path)
+
     kinds = {name: array.dtype for name, array in arrays.items()}
     expected = {name: array.dtype for name, array in Sketch.empty().arrays().items()}
-    if kinds != expected or {array.shape for array in arrays.values()} != {(arrays["keys"].size,)}:
+    shapes = {array.shape for array in arrays.values()}
+    if kinds != expected or shapes != {(arrays["keys"].size,)}:
         raise InputError(f"{path} is damaged.")
     return Sketch(**arrays)

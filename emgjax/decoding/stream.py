@@ -14,7 +14,7 @@ from emgjax.data.readers.frames import is_frame
 from emgjax.decoding.prediction import Prediction
 from emgjax.decoding.step import StreamStep
 from emgjax.errors import InputError
-from emgjax.models.network import Arrays
+from emgjax.models.structure import Arrays
 
 
 @functools.lru_cache(16)
@@ -23,27 +23,36 @@ def compiled(step: StreamStep) -> Callable:
 
     Each array that a call returns costs about as much time as a small network.
     """
-    _, unpack = ravel_pytree(step.init())
 
     def packed(arrays: Arrays, state: jax.Array, block: jax.Array) -> tuple[jax.Array, jax.Array]:
-        state, outputs = step(arrays, unpack(state), block)
+        _, unpack = ravel_pytree(step.init())
+        following, outputs = step(arrays, unpack(state), block)
         kept = outputs.scores, outputs.activity, outputs.intact
-        return ravel_pytree(state)[0], ravel_pytree(kept)[0]
+        return ravel_pytree(following)[0], ravel_pytree(kept)[0]
 
     return jax.jit(packed)
 
 
 class Stream:
-    """Gives the scores of `Decoder.predict` for any chunking, in constant memory. `Decoder.stream` makes one.
+    """Gives the scores of `Decoder.predict` for any chunking, in constant memory.
 
-    The step is compiled here, for one hop, so no push waits for the compiler. A NaN is a missing
-    sample: the last valid one stands in, and windows that hold it are not `accepted`.
+    `Decoder.stream` makes one. The step is compiled then, so no push waits for the compiler. A NaN
+    is a missing sample: the last valid one stands in, and windows that hold it are not `accepted`.
     """
 
-    def __init__(self, step: StreamStep, arrays: Arrays, expected: Expected, conclude: Callable[..., Prediction]):
-        self._expected = expected
-        self._step, self._run, self._conclude = step, compiled(step), conclude
+    def __init__(
+        self,
+        step: StreamStep,
+        arrays: Arrays,
+        expected: Expected,
+        conclude: Callable[..., Prediction],
+    ):
+        self._step = step
+        self._run = compiled(step)
         self._arrays = jax.device_put(arrays)
+        self._expected = expected
+        self._conclude = conclude
+
         self._state = ravel_pytree(step.init())[0]
         self._pending = np.zeros((0, step.frontend.channels), np.float32)
         self._hops = 0
@@ -52,8 +61,37 @@ class Stream:
         jax.block_until_ready(self._run(self._arrays, self._state, silence))
 
     def push(self, chunk: ArrayLike) -> Prediction:
-        """Takes raw samples (time, channel), however few, and returns the windows that they complete."""
-        step, hop, channels = self._step, self._step.frontend.hop, self._step.frontend.channels
+        """Takes raw samples (time, channel), however few, and returns the windows they complete."""
+        step = self._step
+        hop = step.frontend.hop
+
+        samples = self._samples_of(chunk)
+        if len(self._pending):
+            samples = np.concatenate([self._pending, samples])
+        elif not self._hops:
+            samples = np.concatenate([samples[:1].repeat(step.lead, axis=0), samples])
+
+        count = len(samples) // hop
+        rows = np.empty((count, len(step.task.score_names) + 2), np.float32)
+        for i in range(count):
+            block = samples[i * hop : (i + 1) * hop]
+            self._state, row = self._run(self._arrays, self._state, block)
+            rows[i] = np.asarray(row)
+
+        first = max(self._hops, step.warm_up)
+        self._hops += count
+        self._pending = samples[count * hop :].copy()
+
+        ends = hop * np.arange(first + 1, self._hops + 1) - step.lead - 1
+        ready = rows[count - len(ends) :]
+        return self._conclude(ends, ready[:, :-2], levels=ready[:, -2], intact=ready[:, -1] > 0)
+
+    def skip(self, samples: int) -> Prediction:
+        """Says that so many samples were lost, which keeps the clock right."""
+        return self.push(np.full((samples, self._step.frontend.channels), np.nan, np.float32))
+
+    def _samples_of(self, chunk: ArrayLike) -> np.ndarray:
+        channels = self._step.frontend.channels
         if is_frame(chunk):
             chunk = frame_chunk(chunk, self._expected)
         try:
@@ -61,23 +99,11 @@ class Stream:
                 samples = np.asarray(chunk, np.float32)
         except (TypeError, ValueError) as error:
             raise InputError(f"A chunk must be numbers (time, {channels}): {error}") from error
+
         if samples.shape in ((0,), (channels,)):
             samples = samples.reshape(-1, channels)
         if samples.ndim != 2 or samples.shape[1] != channels:
-            raise InputError(f"A chunk must be (time, {channels}), but its shape is {samples.shape}.")
-        lead = step.lead if not self._hops and not len(self._pending) else 0
-        samples = np.concatenate([self._pending, samples[:1].repeat(lead, 0), samples])
-        count = len(samples) // hop
-        ends = hop * np.arange(max(self._hops, step.warm_up) + 1, self._hops + count + 1) - step.lead - 1
-        rows = np.empty((count, len(step.task.score_names) + 2), np.float32)
-        for i in range(count):
-            self._state, row = self._run(self._arrays, self._state, samples[i * hop : (i + 1) * hop])
-            rows[i] = np.asarray(row)
-        self._pending, self._hops = samples[count * hop :].copy(), self._hops + count
-
-        ready = rows[count - len(ends) :]
-        return self._conclude(ends, ready[:, :-2], ready[:, -2], ready[:, -1] > 0)
-
-    def skip(self, samples: int) -> Prediction:
-        """Says that so many samples were lost, which keeps the clock right."""
-        return self.push(np.full((samples, self._step.frontend.channels), np.nan, np.float32))
+            raise InputError(
+                f"A chunk must be (time, {channels}), but its shape is {samples.shape}."
+            )
+        return samples

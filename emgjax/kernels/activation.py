@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from emgjax.arithmetic import divide_up
 from emgjax.kernels.call import call, shape_of, suits
 
 
@@ -44,16 +45,21 @@ class _Draws(NamedTuple):
 
 
 def activate(pending: Pending, rate: float = 0, key: jax.Array | None = None) -> jax.Array:
-    """The activation as (batch, value). With a `key`, values are dropped at `rate`, rounded to 1/256."""
-    batch, planes = len(pending.x), pending.x.shape[-1]
-    draws, words = _Draws.for_rate(rate), None
+    """The activation (batch, value). With a `key`, values are dropped at `rate`, in 256ths."""
+    batch = len(pending.x)
+    planes = pending.x.shape[-1]
+    draws = _Draws.for_rate(rate)
+    words = None
     if key is not None and rate:
         # Drawing random words is the slow part, so each word decides for several examples.
-        rows = -(-batch // (32 // draws.bits))
+        rows = divide_up(batch, 32 // draws.bits)
         words = jax.random.bits(key, (rows, 1, pending.x.size // batch), jnp.uint32)
 
     if suits(*pending) and (pending.affine is not None or words is not None):
-        x, skip = jax.tree.map(lambda each: each.reshape(batch, -1, planes), (pending.x, pending.skip))
+        x, skip = jax.tree.map(
+            lambda each: each.reshape(batch, -1, planes),
+            (pending.x, pending.skip),
+        )
         return _native(Pending(x, pending.affine, skip), words, draws).reshape(batch, -1)
 
     values = pending.computed().reshape(batch, -1)
@@ -81,7 +87,9 @@ def _forward(pending: Pending, words: jax.Array | None, draws: _Draws) -> tuple[
 def _backward(draws: _Draws, saved: tuple, slope: jax.Array) -> tuple[Pending, None]:
     pending, words = saved
     shapes = [shape_of(each) for each in pending]
-    return Pending(*call("activate_backward", [*pending, words, slope], shapes, options=draws)), None
+    return Pending(
+        *call("activate_backward", [*pending, words, slope], shapes, options=draws)
+    ), None
 
 
 _native.defvjp(_forward, _backward)

@@ -1,6 +1,6 @@
 """Optax's Adam, with both penalties and the step itself, in one pass over the weights."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,15 @@ import optax
 
 from emgjax.kernels.call import call
 
-SECOND_DECAY, EPSILON = 0.999, 1e-8  # Optax's defaults.
+SECOND_DECAY = 0.999  # This and the next are Optax's defaults.
+EPSILON = 1e-8
+
+
+class Penalties(NamedTuple):
+    """Multiples of the weights, added to their gradient and to their update."""
+
+    l2: Any = 0.0
+    weight_decay: Any = 0.0
 
 
 def adam_step(
@@ -17,17 +25,19 @@ def adam_step(
     state: Any,
     first_decay: float,
     rate: jax.Array,
-    penalties: dict[str, tuple[Any, Any]],
+    penalties: dict[str, Penalties],
 ) -> tuple[dict[str, jax.Array], optax.ScaleByAdamState]:
-    """The new weights and state. `penalties` has the L2 and the weight decay of each array."""
+    """The new weights and state."""
     count = optax.safe_increment(state.count)
-    decays = first_decay, SECOND_DECAY
-    shared = [*decays, *(1 - decay for decay in decays), *(1 / (1 - decay**count) for decay in decays)]
+    decays = [first_decay, SECOND_DECAY]
+    shares = [1 - decay for decay in decays]
+    corrections = [1 / (1 - decay**count) for decay in decays]
 
     weights, first, second = {}, {}, {}
     for name, own in params.items():
-        step = jnp.array([rate, *penalties[name], *shared, EPSILON], jnp.float32)
-        inputs = [own, state.mu[name], state.nu[name], gradients[name], step]
+        # `AdamStep` in source/adam.h.
+        step = [rate, *penalties[name], *decays, *shares, *corrections, EPSILON]
+        inputs = [own, state.mu[name], state.nu[name], gradients[name], jnp.array(step, "float32")]
         results = call("adam", inputs, [own.shape] * 3, options=[own.size], in_place=3)
         weights[name], first[name], second[name] = results
     return weights, optax.ScaleByAdamState(count, first, second)

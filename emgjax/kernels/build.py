@@ -18,7 +18,14 @@ from emgjax.files import cache_folder
 
 log = logging.getLogger(__name__)
 SOURCE = Path(__file__).with_name("source")
-FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-pthread")
+FLAGS = (
+    "-std=c++17",
+    "-O3",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=fast",
+    "-pthread",
+)
 _LONGEST_BUILD_S = 300
 
 
@@ -47,7 +54,9 @@ def find_compiler() -> list[str]:
     for command in [named] if named else [["c++"], ["g++"], ["clang++"]]:
         if shutil.which(command[0]):
             return command
-    raise BuildError(f"no C++ compiler was found ({named[0] if named else 'install g++, or set CXX'}).")
+    raise BuildError(
+        f"no C++ compiler was found ({named[0] if named else 'install g++, or set CXX'})."
+    )
 
 
 def _compile(compiler: list[str], library: Path) -> None:
@@ -63,7 +72,12 @@ def _compile(compiler: list[str], library: Path) -> None:
 
     log.info("Building the native kernels for this processor, which is needed once.")
     try:
-        done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, timeout=_LONGEST_BUILD_S)
+        done = subprocess.run(
+            command,
+            capture_output=True,
+            stdin=subprocess.DEVNULL,
+            timeout=_LONGEST_BUILD_S,
+        )
         if done.returncode or not partial.is_file():
             transcript.write_bytes(shlex.join(command).encode() + b"\n" + done.stdout + done.stderr)
             raise BuildError(f"the build failed, as {transcript} shows.")

@@ -34,7 +34,7 @@ def call(
     """
     function = jax.ffi.ffi_call(
         TARGET,
-        [jax.ShapeDtypeStruct(shape or (0,), np.float32) for shape in shapes],
+        [jax.ShapeDtypeStruct((0,) if shape is None else shape, np.float32) for shape in shapes],
         vmap_method="sequential",
         input_output_aliases={i: i for i in range(in_place)},
     )
@@ -43,7 +43,7 @@ def call(
         kernel=np.int64(KERNELS.index(kernel)),
         options=np.array([*options, 0], np.int64),  # XLA takes no empty list.
     )
-    return [result if shape else None for result, shape in zip(results, shapes)]
+    return [None if shape is None else result for result, shape in zip(results, shapes)]
 
 
 def suits(*arrays: Any) -> bool:

@@ -29,7 +29,7 @@ def is_native() -> bool:
 
 
 def off() -> contextlib.AbstractContextManager[None]:
-    """Within this, everything is traced as plain JAX, as an export or a forward derivative needs."""
+    """Within this, all is traced as plain JAX, as an export or a forward derivative needs."""
     return _allowed(False)
 
 
@@ -51,6 +51,9 @@ def library() -> ctypes.CDLL | None:
         loaded = ctypes.CDLL(str(built_library()))
         jax.ffi.register_ffi_target(TARGET, jax.ffi.pycapsule(loaded.emgjax_kernel), platform="cpu")
     except (BuildError, OSError, AttributeError, jax.errors.JaxRuntimeError) as error:
-        log.warning("Everything runs on XLA, which is slower, without the native kernels: %s", error)
+        log.warning(
+            "Everything runs on XLA, which is slower, without the native kernels: %s",
+            error,
+        )
         return None
     return loaded

@@ -59,7 +59,8 @@ def sums_of(y: jax.Array) -> jax.Array:
 
 def pad(x: jax.Array, wraps: bool, width: int = 1) -> jax.Array:
     """Adds a border to the rows and columns of `x` (batch, row, column, plane)."""
-    none, both = (0, 0), (width, width)
+    none = (0, 0)
+    both = (width, width)
     x = jnp.pad(x, [none, none, both, none], "wrap" if wraps else "constant")
     return jnp.pad(x, [none, both, none, none])
 
@@ -103,7 +104,11 @@ def _plain(x: jax.Array, kernel: jax.Array, wraps: bool, precision: str) -> jax.
 @functools.partial(jax.custom_vjp, nondiff_argnums=(2, 3))
 def _native(pending: Pending, kernel: jax.Array, wraps: bool, keep_input: bool) -> Convolved:
     filters = kernel.shape[-1]
-    shapes = [(*pending.x.shape[:-1], filters), (2, filters), pending.x.shape if keep_input else None]
+    shapes = [
+        (*pending.x.shape[:-1], filters),
+        (2, filters),
+        pending.x.shape if keep_input else None,
+    ]
     return Convolved(*call("convolve", [*pending, kernel], shapes, options=[wraps]))
 
 
@@ -115,13 +120,32 @@ def _forward(pending: Any, kernel: Any, wraps: bool, keep_input: bool) -> tuple[
     return results, (pending, kernel.value, results.y, () if is_wanted else None)
 
 
-def _backward(wraps: bool, keep_input: bool, saved: tuple, slopes: Convolved) -> tuple[Pending, jax.Array]:
+def _backward(
+    wraps: bool,
+    keep_input: bool,
+    saved: tuple,
+    slopes: Convolved,
+) -> tuple[Pending, jax.Array]:
     pending, kernel, y, wanted = saved
-    of_y, of_sums, of_activated = (None if isinstance(each, SymbolicZero) else each for each in slopes)
-    inputs = [*pending, kernel, y, jnp.zeros_like(y) if of_y is None else of_y, of_sums, of_activated]
+    of_y, of_sums, of_activated = (
+        None if isinstance(each, SymbolicZero) else each for each in slopes
+    )
+    inputs = [
+        *pending,
+        kernel,
+        y,
+        jnp.zeros_like(y) if of_y is None else of_y,
+        of_sums,
+        of_activated,
+    ]
 
     shapes = [None if wanted is None else shape_of(each) for each in pending]
-    *of_pending, of_kernel = call("convolve_backward", inputs, [*shapes, kernel.shape], options=[wraps])
+    *of_pending, of_kernel = call(
+        "convolve_backward",
+        inputs,
+        [*shapes, kernel.shape],
+        options=[wraps],
+    )
     return Pending(*of_pending), of_kernel
 
 

@@ -33,5 +33,9 @@ def _native(windows: jax.Array, channels: tuple[int, ...]) -> jax.Array:
 
 
 @_native.defjvp
-def _tangent(channels: tuple[int, ...], primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
-    return _native(*primals, channels), _plain(*tangents, channels)
+def _tangent(
+    channels: tuple[int, ...],
+    primals: tuple,
+    tangents: tuple,
+) -> tuple[jax.Array, jax.Array]:
+    return _native(primals[0], channels), _plain(tangents[0], channels)

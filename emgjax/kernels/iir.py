@@ -69,13 +69,25 @@ def filter_arrays(
     return memory, filtered
 
 
-def _require_fit(sections: tuple[tuple[float, ...], ...], offset: Any, memory: Any, samples: Any) -> None:
+def _require_fit(
+    sections: tuple[tuple[float, ...], ...],
+    offset: Any,
+    memory: Any,
+    samples: Any,
+) -> None:
     """The kernel trusts these shapes."""
-    if offset.ndim != 1 or memory.shape != (4 * len(sections), len(offset)) or samples.shape[1:] != offset.shape:
+    if (
+        offset.ndim != 1
+        or memory.shape != (4 * len(sections), len(offset))
+        or samples.shape[1:] != offset.shape
+    ):
         raise ValueError(f"This filter's state does not fit samples of the shape {samples.shape}.")
 
 
-def _normalised(sections: tuple[tuple[float, ...], ...], steady_gain: float) -> tuple[np.ndarray, np.ndarray]:
+def _normalised(
+    sections: tuple[tuple[float, ...], ...],
+    steady_gain: float,
+) -> tuple[np.ndarray, np.ndarray]:
     """Each section without its gain (section, 4), and then their whole gain and the steady one."""
     b0, b1, b2, _, a1, a2 = np.array(sections, float).T
     return np.stack([b1 / b0, b2 / b0, a1, a2], axis=1), np.array([b0.prod(), steady_gain])

@@ -44,7 +44,7 @@ def local_occlusion(
 ) -> Callable[[jax.Array, jax.Array], jax.Array]:
     """A function from electrodes to the dense layer's output (electrode, batch, unit).
 
-    It takes each electrode's cell (electrode,), and the change in its frames (electrode, batch, frame).
+    It takes their cells (electrode,), and the change in their frames (electrode, batch, frame).
     A ring must have at least five columns, so that a patch cannot meet itself.
     """
     method = _native if suits(*intact, *weights) else _plain
@@ -59,7 +59,9 @@ def _native(intact: Intact, weights: Weights, wraps: bool, skips: bool) -> Calla
         widths = [(0, -size % _VECTOR) for size in array.shape[-axes:]]
         return jnp.pad(array, [(0, 0)] * (array.ndim - axes) + widths)
 
-    images = [widened(image).reshape(batch, rows * columns, -1).swapaxes(0, 1) for image in intact[:3]]
+    images = [
+        widened(image).reshape(batch, rows * columns, -1).swapaxes(0, 1) for image in intact[:3]
+    ]
     hidden = widened(intact.hidden)
     constants = [
         *images,
@@ -74,7 +76,12 @@ def _native(intact: Intact, weights: Weights, wraps: bool, skips: bool) -> Calla
 
     def occlude(cells: jax.Array, changes: jax.Array) -> jax.Array:
         shape = len(cells), *hidden.shape
-        [moved] = call("occlude", [cells, changes, *constants], [shape], [rows, columns, wraps, skips])
+        [moved] = call(
+            "occlude",
+            [cells, changes, *constants],
+            [shape],
+            [rows, columns, wraps, skips],
+        )
         return moved[..., : intact.hidden.shape[1]]
 
     return occlude
@@ -84,7 +91,8 @@ def _plain(intact: Intact, weights: Weights, wraps: bool, skips: bool) -> Callab
     batch, rows, columns, _ = intact.first.shape
     inside = pad(jnp.ones((1, rows, columns, 1)), wraps)
     first = pad(intact.first, wraps)
-    second, features = pad(intact.second, wraps, 2), pad(intact.features, wraps, 2)
+    second = pad(intact.second, wraps, 2)
+    features = pad(intact.features, wraps, 2)
     # Cells beyond the edge meet zeros here, so whatever is computed for them does not count.
     dense = pad(weights.dense.reshape(1, rows, columns, -1), wraps, 2)
     spread_first = _spreading(weights.first_kernel, 1)
@@ -100,7 +108,12 @@ def _plain(intact: Intact, weights: Weights, wraps: bool, skips: bool) -> Callab
         activated = [Pending(each, weights.first_affine).computed() for each in (after, before)]
         change = (activated[0] - activated[1]) * patch(inside, 3)
 
-        after = patch(second, 5) + (change.reshape(batch, -1) @ spread_second).reshape(batch, 5, 5, -1)
+        after = patch(second, 5) + (change.reshape(batch, -1) @ spread_second).reshape(
+            batch,
+            5,
+            5,
+            -1,
+        )
         after = Pending(after.reshape(25 * batch, -1), weights.affines[0]).computed()
         for kernel, affine in zip(weights.pointwise, weights.affines[1:]):
             after = Pending(after @ kernel, affine, skip=after if skips else None).computed()
@@ -112,8 +125,10 @@ def _plain(intact: Intact, weights: Weights, wraps: bool, skips: bool) -> Callab
 
 
 def _spreading(kernel: jax.Array, size: int) -> jax.Array:
-    """The matrix from a change in `size` x `size` cells to the change after convolving with `kernel`."""
+    """The matrix from a change in `size` x `size` cells to the change after `kernel`."""
     flipped = jnp.moveaxis(kernel[::-1, ::-1], 2, 0)
     offsets = [(offset, size - 1 - offset) for offset in range(size)]
-    placed = [jnp.pad(flipped, [(0, 0), down, along, (0, 0)]) for down in offsets for along in offsets]
+    placed = [
+        jnp.pad(flipped, [(0, 0), down, along, (0, 0)]) for down in offsets for along in offsets
+    ]
     return jnp.concatenate(placed).reshape(size * size * kernel.shape[2], -1)

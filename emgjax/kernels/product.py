@@ -20,7 +20,11 @@ def product(left: jax.Array, right: jax.Array, precision: str = "float32") -> ja
 
 def plain_product(left: jax.Array, right: jax.Array, precision: str) -> jax.Array:
     """In XLA, and for stacks of matrices too."""
-    return jnp.matmul(left.astype(precision), right.astype(precision), preferred_element_type=jnp.float32)
+    return jnp.matmul(
+        left.astype(precision),
+        right.astype(precision),
+        preferred_element_type=jnp.float32,
+    )
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
@@ -28,13 +32,26 @@ def _native(left: jax.Array, right: jax.Array, half: bool) -> jax.Array:
     return _multiply(left, right, half)
 
 
-def _forward(left: jax.Array, right: jax.Array, half: bool) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+def _forward(
+    left: jax.Array,
+    right: jax.Array,
+    half: bool,
+) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
     return _multiply(left, right, half), (left, right)
 
 
-def _backward(half: bool, operands: tuple[jax.Array, jax.Array], slope: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _backward(
+    half: bool,
+    operands: tuple[jax.Array, jax.Array],
+    slope: jax.Array,
+) -> tuple[jax.Array, jax.Array]:
     left, right = operands
-    return _multiply(slope, right, half, turn_right=True), _multiply(left, slope, half, turn_left=True)
+    return _multiply(slope, right, half, turn_right=True), _multiply(
+        left,
+        slope,
+        half,
+        turn_left=True,
+    )
 
 
 _native.defvjp(_forward, _backward)

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from emgjax.arithmetic import divide_up
 from emgjax.kernels.product import plain_product
 
 _TILE = 4
@@ -22,11 +23,14 @@ def winograd(x: jax.Array, kernel: jax.Array, wraps: bool, precision: str) -> ja
     x = jnp.moveaxis(x, 0, 2)
     row_in, row_kernel, row_out = _transforms(x.shape[0], False)
     column_in, column_kernel, column_out = _transforms(x.shape[1], wraps)
+
     # Repeating the kernel for each row of tiles spares a transpose of the much larger image.
     row_kernel = np.repeat(row_kernel, len(row_in) // len(row_kernel), axis=0)
     weights = _transform(row_kernel, column_kernel, kernel).reshape(-1, *kernel.shape[2:])
     tiles = _transform(row_in, column_in, x).reshape(len(weights), -1, x.shape[3])
-    products = plain_product(tiles, weights, precision).reshape(len(row_in), len(column_in), x.shape[2], -1)
+
+    products = plain_product(tiles, weights, precision)
+    products = products.reshape(len(row_in), len(column_in), x.shape[2], -1)
     return jnp.moveaxis(_transform(row_out, column_out, products), 2, 0)
 
 
@@ -39,9 +43,11 @@ def _transforms(size: int, wraps: bool) -> tuple[np.ndarray, np.ndarray, np.ndar
     def evaluation(terms: int) -> np.ndarray:
         return np.vstack([np.vander(_POINTS, terms, increasing=True), np.eye(terms)[-1]])
 
-    tiles, span = -(-size // _TILE), _TILE + 2
+    tiles = divide_up(size, _TILE)
+    span = _TILE + 2
     source = np.arange(tiles)[:, None] * _TILE + np.arange(span) - 1
     picks = (source % size if wraps else source)[..., None] == np.arange(size)
+
     inward = np.einsum("ia,tin->atn", np.linalg.inv(evaluation(span)), picks)
     outward = np.einsum("ai,ts->tias", evaluation(_TILE), np.eye(tiles))
     return inward.reshape(-1, size), evaluation(3), outward.reshape(tiles * _TILE, -1)[:size]
@@ -55,7 +61,10 @@ def _transform(rows: np.ndarray, columns: np.ndarray, x: jax.Array) -> jax.Array
     def transform(x: jax.Array) -> jax.Array:
         return _apply(rows, columns, x)
 
-    transform.defvjp(lambda x: (transform(x), None), lambda _, slope: (_apply(rows.T, columns.T, slope),))
+    transform.defvjp(
+        lambda x: (transform(x), None),
+        lambda _, slope: (_apply(rows.T, columns.T, slope),),
+    )
     return transform(x)
 
 
@@ -71,5 +80,7 @@ def _apply(rows: np.ndarray, columns: np.ndarray, x: jax.Array) -> jax.Array:
         return jnp.broadcast_to(columns, (len(x), *columns.shape)) @ x
 
     flat = x.reshape(*x.shape[:2], -1)
-    flat = along_rows(along_columns(flat)) if len(rows) > len(x) else along_columns(along_rows(flat))
+    flat = (
+        along_rows(along_columns(flat)) if len(rows) > len(x) else along_columns(along_rows(flat))
+    )
     return flat.reshape(len(rows), len(columns), *x.shape[2:])

@@ -23,21 +23,27 @@ class Scale(nnx.Module):
     def __init__(self, kind: str, columns: int):
         require_one_of("input.scale", kind, SCALES)
         self.kind = kind
-        self.centre, self.spread = nnx.Variable(filled(columns, 0)), nnx.Variable(filled(columns, 1))
+        self.centre = nnx.Variable(filled(columns, 0))
+        self.spread = nnx.Variable(filled(columns, 1))
 
     def fit(self, rows: np.ndarray) -> None:
         """Measures the statistics on training `rows` (time, column)."""
         if self.kind == "standard":
-            centre, spread = rows.mean(0, dtype=np.float64), rows.std(0, dtype=np.float64)
+            centre = rows.mean(0, dtype=np.float64)
+            spread = rows.std(0, dtype=np.float64)
+            spread[spread <= 1e-6 * abs(centre)] = 1  # A constant column has only rounding left.
+
             self.centre[...] = jax.device_put(centre.astype(np.float32))
-            self.spread[...] = jax.device_put(np.where(spread > 1e-6 * abs(centre), spread, 1).astype(np.float32))
+            self.spread[...] = jax.device_put(spread.astype(np.float32))
         elif self.kind != "none":
-            self.spread[...] = filled(rows.shape[1], np.sqrt(np.mean(np.square(rows), dtype=np.float64)) or 1)
+            size = np.sqrt(np.mean(np.square(rows), dtype=np.float64))
+            self.spread[...] = filled(rows.shape[1], size or 1)
 
     def __call__(self, windows: jax.Array, values: jax.Array | None = None) -> jax.Array:
         """The scaled windows, or else what `values` would become if they stood in those windows."""
         values = windows if values is None else values
         if self.kind == "frame":
             return rescale_frames(values, windows) / 255
+
         scaled = (values - self.centre[...][None, None]) / self.spread[...][None, None]
         return jnp.abs(scaled) if self.kind == "rectified" else scaled

@@ -1,38 +1,66 @@
-"""A whole network, and its weights as plain named arrays."""
+"""A whole network: the scale of its input, and any module after that."""
 
-from collections.abc import Callable, Mapping
+import contextlib
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from flax import nnx
 
 from emgjax.models.inputs import Scale
-from emgjax.models.mode import EVALUATE, Mode
+from emgjax.models.layers import NormRelu
+from emgjax.models.structure import Arrays, name_of, named_arrays
 
-Arrays = dict[str, Any]
+_NORMS = (NormRelu, nnx.BatchNorm)
 
 
 class Network(nnx.Module):
-    """A scale and a body, from windows (batch, time, column) to logits (batch, output)."""
+    """From windows (batch, time, column) to logits (batch, output). It starts ready to evaluate."""
 
-    def __init__(self, scale: Scale, body: Callable[[jax.Array, Mode], jax.Array]):
-        self.scale, self.body = scale, body
+    def __init__(self, scale: Scale, body: Any):
+        self.scale = scale
+        self.body = body
+        self.operand_type = "float32"
 
-    def __call__(self, windows: jax.Array, mode: Mode = EVALUATE) -> jax.Array:
-        return self.body(self.scale(windows), mode)
+    def __call__(self, windows: jax.Array) -> jax.Array:
+        with self.multiplying():
+            return self.body(self.scale(windows)).astype(jnp.float32)
 
+    def multiplying(self) -> contextlib.AbstractContextManager:
+        """Within this, products have its precision. An accelerator's default has fewer digits."""
+        return jax.default_matmul_precision(self.operand_type)
 
-def named_arrays(network: nnx.Module, kind: Any = ...) -> Arrays:
-    """The variables of one kind, such as `nnx.Param`, by names like `body/head/output/kernel`."""
-    variables = nnx.to_flat_state(nnx.state(network, kind))
-    return {"/".join(map(str, path)): variable.get_value() for path, variable in variables}
+    def start_training(self, device_axis: str, precision: str) -> None:
+        """With dropout, and with the statistics of the batch over all devices."""
+        self.body.train()
+        self.operand_type = precision
+        for norm in self._norms().values():
+            norm.axis_name = device_axis
 
+    def start_measuring(self) -> None:
+        """Without dropout. After a call, each batch norm holds the statistics of that batch."""
+        for norm in self._norms().values():
+            norm.use_running_average = False
+            norm.momentum = 0.0
 
-def assemble(graph: nnx.GraphDef, arrays: Mapping[str, Any]) -> Network:
-    """The network with the structure `graph` and these `named_arrays`."""
-    paths = [tuple(int(key) if key.isdigit() else key for key in name.split("/")) for name in arrays]
-    return nnx.merge(graph, nnx.from_flat_state(list(zip(paths, arrays.values()))))
+    def batch_statistics(self) -> Arrays:
+        """Those of its batch norms, by name."""
+        return {
+            f"{path}/{name}": array
+            for path, norm in self._norms().items()
+            for name, array in named_arrays(norm, nnx.BatchStat).items()
+        }
 
+    def carried(self) -> Arrays:
+        """What else a user's module may change as it trains, such as a spectral norm's vector."""
+        measured = self.batch_statistics()
+        changeable = named_arrays(self, nnx.All(nnx.Variable, nnx.Not(nnx.Param)))
+        return {
+            name: array
+            for name, array in changeable.items()
+            if name.startswith("body/") and name not in measured
+        }
 
-def count_parameters(network: nnx.Module) -> int:
-    return sum(array.size for array in named_arrays(network, nnx.Param).values())
+    def _norms(self) -> dict[str, Any]:
+        modules = nnx.iter_modules(self)
+        return {name_of(path): module for path, module in modules if isinstance(module, _NORMS)}

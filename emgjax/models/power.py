@@ -1,15 +1,14 @@
-"""The recommended network: learned spatial filters, and the log of their power."""
+"""Learned spatial filters, and the log of their power."""
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from flax import nnx
 
 from emgjax.errors import InputError
 from emgjax.kernels.activation import Pending
 from emgjax.kernels.product import product
-from emgjax.models.layers import DenseStack, initial_kernel
-from emgjax.models.mode import Mode
+from emgjax.models.layers import DenseStack, Rngs, generator_of, initial_kernel, operand_type
+from emgjax.models.shapes import Shapes
 
 _TIMES = 48
 _FLOOR = 1e-4  # Of the training data's power, so that a silent channel has a logarithm.
@@ -21,13 +20,14 @@ def filter_count(channels: int, most: int) -> int:
 
 
 def sampled_times(depth: int, segments: int) -> range:
-    """The samples of a window that the filters are applied at: 48 to 96, or 16 a segment, ending with the newest.
+    """The samples that the filters are applied at: 48 to 96, or 16 a segment, up to the newest.
 
     Power needs no more, and the cost then does not grow with the sampling rate.
     """
     usable = depth - 1
     stride = max(usable // max(_TIMES, 16 * segments), 1)
-    return range(depth - 1, 0, -stride)[: usable // stride // segments * segments][::-1]
+    count = usable // stride // segments * segments
+    return range(depth - 1, 0, -stride)[:count][::-1]
 
 
 class PowerNet(nnx.Module):
@@ -39,30 +39,45 @@ class PowerNet(nnx.Module):
 
     def __init__(
         self,
-        rng: np.random.Generator,
-        depth: int,
-        channels: int,
-        outputs: int,
-        filters: int,
-        segments: int,
-        widths: tuple[int, ...],
-        dropout: float,
+        shapes: Shapes,
+        rngs: Rngs,
+        filters: int = 128,
+        segments: int = 1,
+        widths: tuple[int, ...] = (256, 256),
+        dropout: float = 0.25,
     ):
-        if depth <= segments:
-            raise InputError(f"With {segments} segments, the power network needs {segments + 1} samples a window.")
-        filters, self.segments = filter_count(channels, filters), segments
-        self.kernel = initial_kernel(rng, channels, filters)
+        if shapes.depth <= segments:
+            raise InputError(
+                f"With {segments} segments, "
+                f"the power network needs {segments + 1} samples a window."
+            )
+        rng = generator_of(rngs)
+        filters = filter_count(shapes.columns, most=filters)
+
+        self.segments = segments
+        self.kernel = initial_kernel(rng, shapes.columns, filters)
         self.head = DenseStack(
-            rng, segments * (filters + 2 * channels), widths, outputs, (0,) + (dropout,) * len(widths)
+            rng,
+            inputs=segments * (filters + 2 * shapes.columns),
+            widths=widths,
+            outputs=shapes.outputs,
+            rates=(0,) + (dropout,) * len(widths),
         )
 
-    def __call__(self, windows: jax.Array, mode: Mode) -> jax.Array:
-        batch, depth, _ = windows.shape
+    def __call__(self, windows: jax.Array) -> jax.Array:
+        batch, depth, channels = windows.shape
+
         times = sampled_times(depth, self.segments)
-        filtered = product(
-            windows[:, times[0] :: times.step].reshape(batch * len(times), -1), self.kernel[...], mode.precision
-        )
+        sampled = windows[:, times[0] :: times.step].reshape(-1, channels)
+        filtered = product(sampled, self.kernel[...], operand_type()).reshape(batch, len(times), -1)
+
+        # The oldest samples go, so that the differences divide evenly into the segments.
         recent = windows[:, (depth - 1) % self.segments :]
-        signals = filtered.reshape(batch, len(times), -1), recent[:, 1:], recent[:, 1:] - recent[:, :-1]
-        powers = [(each * each).reshape(batch, self.segments, -1, each.shape[-1]).mean(2) for each in signals]
-        return self.head(Pending(jnp.log(jnp.concatenate(powers, -1) + _FLOOR).reshape(batch, -1)), mode)
+        signals = filtered, recent[:, 1:], recent[:, 1:] - recent[:, :-1]
+
+        powers = jnp.concatenate([self._power(signal) for signal in signals], axis=-1)
+        return self.head(Pending(jnp.log(powers + _FLOOR).reshape(batch, -1)))
+
+    def _power(self, signal: jax.Array) -> jax.Array:
+        """From (batch, time, column) to (batch, segment, column)."""
+        return (signal * signal).reshape(len(signal), self.segments, -1, signal.shape[-1]).mean(2)

@@ -1,4 +1,4 @@
-"""A self-contained HTML page. Everything put on it is escaped, so names from users' files stay text."""
+"""A self-contained HTML page. All on it is escaped, so names from users' files stay text."""
 
 import base64
 import html
@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 from emgjax.files import write_text
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530 }
+body { max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d8dee5 }
 table { border-collapse: collapse; margin: 1rem 0; display: block; overflow-x: auto }
-th, td { padding: .3rem .7rem; border-bottom: 1px solid #e6eaee; text-align: left; vertical-align: top }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid #e6eaee }
+th, td { text-align: left; vertical-align: top }
 td { font-variant-numeric: tabular-nums }
 img { max-width: 100%; vertical-align: top }
 .caveat { background: #fff3cd; border-left: 4px solid #d9a400; padding: .6rem 1rem }
@@ -26,7 +28,8 @@ class Page:
     """Add to it from top to bottom, then `save`."""
 
     def __init__(self, title: str):
-        self._title, self._body = html.escape(title), [f"<h1>{html.escape(title)}</h1>"]
+        self._title = html.escape(title)
+        self._body = [f"<h1>{self._title}</h1>"]
 
     def heading(self, text: str) -> None:
         self._body.append(f"<h2>{html.escape(text)}</h2>")
@@ -35,9 +38,9 @@ class Page:
         self._body.append(("<p class=caveat>" if caveat else "<p>") + f"{html.escape(text)}</p>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        lines = ["".join(f"<th>{html.escape(name.replace('_', ' '))}</th>" for name in header)]
-        lines += ["".join(f"<td>{html.escape(format_cell(cell))}</td>" for cell in row) for row in rows]
-        self._body.append("<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>")
+        lines = [_row("th", [name.replace("_", " ") for name in header])]
+        lines += [_row("td", map(format_cell, row)) for row in rows]
+        self._body.append("<table>" + "\n".join(lines) + "</table>")
 
     def figure(self, figure: Figure | Path, description: str) -> None:
         """Embeds a figure, or a PNG file."""
@@ -46,9 +49,20 @@ class Page:
         self._body.append(f'<img alt="{html.escape(description)}" src="{source}">')
 
     def save(self, path: Path) -> None:
-        head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{self._title}</title>'
-        body = "\n".join(self._body)
-        write_text(path, f'<!doctype html>\n<html lang="en">{head}<style>{_STYLE}</style>\n{body}\n</html>\n')
+        lines = [
+            "<!doctype html>",
+            '<html lang="en">',
+            '<meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+            f"<title>{self._title}</title>",
+            f"<style>{_STYLE}</style>",
+            *self._body,
+            "</html>\n",
+        ]
+        write_text(path, "\n".join(lines))
+
+
+def _row(tag: str, cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 def format_cell(cell: Any) -> str:

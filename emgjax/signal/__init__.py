@@ -1,1 +1,19 @@
-"""Pure functions of arrays: filters, windows, images, features, augmentation and kinematics."""
+"""Pure functions of signals (time, channel): filters, windows and features.
+
+They work under `jax.jit` and `jax.vmap`, for people who write their own loop.
+"""
+
+from emgjax.signal.design import butterworth
+from emgjax.signal.features import FeatureSet
+from emgjax.signal.filters import apply_filter, init_filter
+from emgjax.signal.windows import cut_windows, gather_windows, window_ends
+
+__all__ = [
+    "FeatureSet",
+    "apply_filter",
+    "butterworth",
+    "cut_windows",
+    "gather_windows",
+    "init_filter",
+    "window_ends",
+]

@@ -3,23 +3,40 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
+
+from emgjax.arithmetic import round_up
 
 
 def window_ends(start: int, stop: int, length: int, hop: int) -> np.ndarray:
     """The last sample of every window that lies inside [start, stop).
 
     Windows begin at multiples of `hop`, so that they are the ones a live decoder would see.
+
+    >>> window_ends(start=3, stop=20, length=5, hop=4).tolist()
+    [8, 12, 16]
     """
-    return np.arange(-(-start // hop) * hop + length - 1, stop, hop)
+    return np.arange(round_up(start, hop) + length - 1, stop, hop)
 
 
-def gather_windows(signal: jax.Array, ends: jax.Array, floors: jax.Array, depth: int) -> jax.Array:
+def cut_windows(signal: ArrayLike, length: int, hop: int) -> jax.Array:
+    """Every window of `signal` (time, channel), as (window, time, channel).
+
+    >>> cut_windows(np.zeros((1000, 8)), length=200, hop=50).shape
+    (17, 200, 8)
+    """
+    signal = jnp.asarray(signal)
+    ends = window_ends(0, len(signal), length, hop)
+    return gather_windows(signal, ends, floors=np.zeros_like(ends), depth=length)
+
+
+def gather_windows(signal: jax.Array, ends: ArrayLike, floors: ArrayLike, depth: int) -> jax.Array:
     """The `depth` rows of `signal` (time, column) up to each of `ends`, as (window, depth, column).
 
     A window looks back no further than its floor, and repeats that row instead.
     """
 
-    def gather(end: jax.Array, floor: jax.Array) -> jax.Array:
+    def gather(end: ArrayLike, floor: ArrayLike) -> jax.Array:
         return signal[jnp.maximum(end + jnp.arange(1 - depth, 1), floor)]
 
     return jax.vmap(gather)(ends, floors)
@@ -29,4 +46,5 @@ def majority(labels: np.ndarray, ends: np.ndarray, length: int) -> np.ndarray:
     """The commonest of `labels` (time,) in each window."""
     present = np.unique(labels)
     totals = [np.concatenate([[0], np.cumsum(labels == label)]) for label in present]
-    return present[np.argmax([total[ends + 1] - total[ends + 1 - length] for total in totals], axis=0)]
+    counts = [total[ends + 1] - total[ends + 1 - length] for total in totals]
+    return present[np.argmax(counts, axis=0)]

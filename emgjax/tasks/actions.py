@@ -7,13 +7,15 @@ import jax
 import numpy as np
 
 from emgjax.signal.kinematics import ACTIONS, STALL
-from emgjax.tasks import losses, metrics
+from emgjax.tasks import metrics
 from emgjax.tasks.task import Task
 
 
 @dataclasses.dataclass(frozen=True)
 class Actions(Task):
-    """One head of three classes for each degree of freedom (DOF). Targets index `ACTIONS` (example, dof).
+    """One head of three classes for each degree of freedom (DOF).
+
+    Targets index `ACTIONS` (example, dof).
 
     Attributes:
         stall_weight: What the score of stall is multiplied by before the largest wins.
@@ -31,17 +33,19 @@ class Actions(Task):
         return tuple(f"{dof}_{action}" for dof in self.names for action in ACTIONS)
 
     def loss(self, logits: jax.Array, targets: jax.Array, weights: jax.Array) -> jax.Array:
-        return losses.cross_entropy(self._heads(logits), targets, self._heads(weights)).sum(-1)
+        return self._class_loss(self._heads(logits), targets, self._heads(weights)).sum(-1)
 
     def scores(self, logits: jax.Array) -> jax.Array:
         return jax.nn.softmax(self._heads(logits)).reshape(logits.shape)
 
     def decide(self, scores: Any) -> Any:
-        weights = np.where(np.arange(len(ACTIONS)) == STALL, self.stall_weight, 1).astype(np.float32)
+        weights = np.ones(len(ACTIONS), np.float32)
+        weights[STALL] = self.stall_weight
         return (self._heads(scores) * weights[None, None]).argmax(-1)
 
     def one_hot(self, decisions: Any) -> Any:
-        return (decisions[..., None] == np.arange(len(ACTIONS))[None, None]).reshape(-1, len(self.score_names))
+        is_chosen = decisions[..., None] == np.arange(len(ACTIONS))[None, None]
+        return is_chosen.reshape(-1, len(self.score_names))
 
     def metrics(self, targets: np.ndarray, decisions: np.ndarray) -> dict[str, float]:
         """Precision, recall and F1 are means over the actions, and then over the DOFs."""
@@ -60,9 +64,14 @@ class Actions(Task):
         return np.array(ACTIONS)[decisions]
 
     def tuned(self, scores: np.ndarray, targets: np.ndarray) -> Self:
+        # Of equals, the nearest to 1 wins.
         weights = np.exp(sorted(np.linspace(-3, 3, 25), key=abs)).tolist()
         candidates = (dataclasses.replace(self, stall_weight=weight) for weight in weights)
-        return max(candidates, key=lambda task: task.metrics(targets, task.decide(scores))["macro_f1"])
+
+        def score(task: Self) -> float:
+            return task.metrics(targets, task.decide(scores))[self.HEADLINE]
+
+        return max(candidates, key=score)
 
     def _heads(self, outputs: Any) -> Any:
         return outputs.reshape(*outputs.shape[:-1], len(self.names), len(ACTIONS))

@@ -1,17 +1,23 @@
-"""Losses. Each takes logits and gives one value an example."""
+"""Losses, from logits and targets of 0 and 1, both (example, output), to (example,)."""
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 
+from emgjax.errors import InputError
+from emgjax.registry import Registry
 
-def cross_entropy(logits: jax.Array, classes: jax.Array, weights: jax.Array) -> jax.Array:
-    """-w[y] log softmax(z)[y], for `logits` (..., class) and `weights` that broadcast against them."""
-    chosen = jax.nn.one_hot(classes, logits.shape[-1]) * jnp.broadcast_to(weights, logits.shape)
-    return -(chosen * jax.nn.log_softmax(logits)).sum(-1)
+Loss = Callable[[jax.Array, jax.Array], jax.Array]
+
+
+def cross_entropy(logits: jax.Array, one_hot: jax.Array) -> jax.Array:
+    """-log softmax(z)[y]."""
+    return -(one_hot * jax.nn.log_softmax(logits)).sum(-1)
 
 
 def binary_cross_entropy(logits: jax.Array, labels: jax.Array) -> jax.Array:
-    """The sum over labels of log(1 + e^z) - y z, for (example, label) arrays."""
+    """The sum over labels of log(1 + e^z) - y z."""
     return (jax.nn.softplus(logits) - labels * logits).sum(-1)
 
 
@@ -20,13 +26,47 @@ def bp_mll(logits: jax.Array, labels: jax.Array) -> jax.Array:
 
     It is the mean of exp(s_absent - s_present) over all pairs of labels. The double sum factors,
     so the cost is linear in the labels. An example with no such pair costs 0.
+
+    >>> bp_mll(jnp.zeros((1, 3)), jnp.array([[1, 0, 0]])).tolist()
+    [1.0]
     """
-    scores, present = jnp.tanh(logits), labels.astype(logits.dtype)
-    pairs = present.sum(-1) * (1 - present).sum(-1)
-    total = (present * jnp.exp(-scores)).sum(-1) * ((1 - present) * jnp.exp(scores)).sum(-1)
+    scores = jnp.tanh(logits)
+    present = labels.astype(logits.dtype)
+    absent = 1 - present
+
+    pairs = present.sum(-1) * absent.sum(-1)
+    total = (present * jnp.exp(-scores)).sum(-1) * (absent * jnp.exp(scores)).sum(-1)
     return total / jnp.maximum(pairs, 1)
 
 
 def set_cross_entropy(logits: jax.Array, labels: jax.Array, sets: jax.Array) -> jax.Array:
-    """Cross-entropy over the label `sets` (set, label), where a set's logit is the sum of its labels'."""
-    return jax.nn.logsumexp(logits @ sets.T, -1) - (labels * logits).sum(-1)
+    """Cross-entropy over label `sets` (set, label), where a set's logit is its labels' sum."""
+    of_sets = jnp.matmul(logits, sets.T, precision="highest")
+    return jax.nn.logsumexp(of_sets, -1) - (labels * logits).sum(-1)
+
+
+LOSSES: Registry[Loss] = Registry("loss", {"cross_entropy": cross_entropy, "bp_mll": bp_mll})
+
+
+def register_loss(name: str, f: Loss) -> None:
+    """Makes `name` a choice for `task.loss`.
+
+    Args:
+        name: A new one, or one of yours to replace.
+        f: A JAX function of logits and targets, both (example, output), that gives one loss an
+            example. Class targets are one-hot, and labels are 0s and 1s. With digit actions, each
+            degree of freedom is an example of three classes.
+    """
+    if not callable(f):
+        raise InputError(f"The loss {name!r} must be a function of logits and targets.")
+
+    def checked(logits: jax.Array, targets: jax.Array) -> jax.Array:
+        losses = f(logits, targets)
+        if jnp.shape(losses) != logits.shape[:1]:
+            raise InputError(
+                f"The loss {name!r} must give one value an example. For logits {logits.shape} it "
+                f"gave {jnp.shape(losses)}. Sum over the last axis, and take no mean."
+            )
+        return losses
+
+    LOSSES.add(name, checked)

@@ -10,9 +10,12 @@ def confusion_matrix(truth: np.ndarray, decisions: np.ndarray, classes: int) -> 
 
 
 def class_metrics(truth: np.ndarray, decisions: np.ndarray, classes: int) -> dict[str, float]:
-    """Metrics of class indices (example,). Precision, recall and F1 are means over the classes that occur."""
+    """Of class indices (example,). The last three are means over the classes that occur."""
     counts = confusion_matrix(truth, decisions, classes)
-    hits, actual, decided = counts.diagonal(), counts.sum(1), counts.sum(0)
+    hits = counts.diagonal()
+    actual = counts.sum(1)
+    decided = counts.sum(0)
+
     occurs = actual + decided > 0
     return {
         "accuracy": float(hits.sum() / counts.sum()),
@@ -25,7 +28,10 @@ def class_metrics(truth: np.ndarray, decisions: np.ndarray, classes: int) -> dic
 
 def per_label_metrics(truth: np.ndarray, decisions: np.ndarray) -> dict[str, np.ndarray]:
     """Precision, recall, F1 and the Jaccard index of each column of 0s and 1s (example, label)."""
-    hits, actual, decided = ((truth > 0) & (decisions > 0)).sum(0), truth.sum(0), decisions.sum(0)
+    hits = ((truth > 0) & (decisions > 0)).sum(0)
+    actual = truth.sum(0)
+    decided = decisions.sum(0)
+
     return {
         "precision": _share(hits, decided),
         "recall": _share(hits, actual),
@@ -53,11 +59,12 @@ def precision_recall_curve(truth: np.ndarray, scores: np.ndarray) -> tuple[np.nd
 
 def roc_curve(truth: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """False and true positive rates as the threshold falls, pooled over all axes."""
-    hits, false_alarms = (np.concatenate([[0], counts]) for counts in _counts_by_threshold(truth, scores))
+    hits, false_alarms = (np.append(0, counts) for counts in _counts_by_threshold(truth, scores))
     return _share(false_alarms, false_alarms[-1]), _share(hits, hits[-1])
 
 
 def _counts_by_threshold(truth: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The hits and the false alarms, as the threshold falls past each distinct score."""
     order = np.argsort(-scores.ravel(), kind="stable")
     last = np.append(np.flatnonzero(np.diff(scores.ravel()[order])), len(order) - 1)
     hits = np.cumsum(truth.ravel()[order] > 0)[last]

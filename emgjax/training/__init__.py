@@ -1,1 +1,1 @@
-"""The step, the loop and the run folder."""
+"""Fitting a network to arrays: the step, the loop, devices and checkpoints."""

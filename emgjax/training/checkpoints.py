@@ -21,53 +21,70 @@ def save_checkpoint(folder: Path, step: int, tree: Any) -> None:
     if not devices.is_writer():
         return
     arrays = _named(tree)
-    partial, final = folder.resolve() / ".partial", folder / str(step)
+    partial = folder.resolve() / ".partial"
     folder.mkdir(parents=True, exist_ok=True)
-    for abandoned in folder.glob(".partial*"):
-        shutil.rmtree(abandoned)
+    _remove_partial(folder)
+
     try:
         _checkpointer().save(partial, {**arrays, "checksum": _checksum(arrays)})
     except (OSError, ValueError) as error:  # TensorStore reports a full disk as a ValueError.
-        for abandoned in folder.glob(".partial*"):
-            shutil.rmtree(abandoned, ignore_errors=True)
+        _remove_partial(folder)
         cause = str(error).split("[source locations")[0][:300]
         raise TrainingError(
             f"Step {step} could not be saved in {folder}: {cause}. Earlier checkpoints are whole. "
             "If the disk is full, make room and run the same command again."
         ) from error
-    shutil.rmtree(final, ignore_errors=True)
-    partial.rename(final)
+
+    shutil.rmtree(folder / str(step), ignore_errors=True)
+    partial.rename(folder / str(step))
+
     # A later step can only be one that failed to load.
-    for stale in set(saved_steps(folder)) - set([saved for saved in saved_steps(folder) if saved <= step][:_KEPT]):
+    kept = [saved for saved in saved_steps(folder) if saved <= step][:_KEPT]
+    for stale in set(saved_steps(folder)) - set(kept):
         shutil.rmtree(folder / str(stale))
 
 
 def restore_checkpoint(folder: Path, template: Any) -> Any:
     """The newest whole checkpoint in the form of `template`, or `template` if there is none."""
-    expected = _named(template)
+    restored = template
     for step in saved_steps(folder) if devices.is_writer() else []:
+        path = folder / str(step)
         try:
-            arrays = _checkpointer().restore(folder.resolve() / str(step))
-            checksum = arrays.pop("checksum")
-            if jax.tree.map(np.shape, arrays) != jax.tree.map(np.shape, expected) or checksum != _checksum(arrays):
-                raise ValueError("its contents are not the ones saved")
+            restored = _read(path, template)
+            break
         except Exception as error:  # Damage shows as many kinds of error.
-            log.warning("Checkpoint %s is damaged (%s), so it is passed over.", folder / str(step), str(error)[:120])
-            continue
-        template = jax.tree.unflatten(jax.tree.structure(template), [np.array(arrays[name]) for name in expected])
-        break
-    return jax.tree.map(np.array, devices.from_writer(template))
+            log.warning("Checkpoint %s is damaged (%.120s), so it is passed over.", path, error)
+    return jax.tree.map(np.array, devices.from_writer(restored))
 
 
 def saved_steps(folder: Path) -> list[int]:
     """Newest first."""
-    return sorted((int(path.name) for path in folder.glob("*") if path.name.isdecimal()), reverse=True)
+    steps = [int(path.name) for path in folder.glob("*") if path.name.isdecimal()]
+    return sorted(steps, reverse=True)
+
+
+def _read(path: Path, template: Any) -> Any:
+    expected = _named(template)
+    arrays = _checkpointer().restore(path.resolve())
+    checksum = arrays.pop("checksum")
+
+    is_like = jax.tree.map(np.shape, arrays) == jax.tree.map(np.shape, expected)
+    if not is_like or checksum != _checksum(arrays):
+        raise ValueError("its contents are not the ones saved")
+    return jax.tree.unflatten(jax.tree.structure(template), [arrays[name] for name in expected])
+
+
+def _remove_partial(folder: Path) -> None:
+    for abandoned in folder.glob(".partial*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
 
 
 def _named(tree: Any) -> dict[str, np.ndarray]:
-    leaves = jax.tree.leaves_with_path(tree)
-    names = (jax.tree_util.keystr(path, simple=True, separator=".").replace("/", ".") for path, _ in leaves)
-    return {name: np.asarray(leaf) for name, (_, leaf) in zip(names, leaves)}
+    named = {}
+    for path, leaf in jax.tree.leaves_with_path(tree):
+        name = jax.tree_util.keystr(path, simple=True, separator=".")
+        named[name.replace("/", ".")] = np.asarray(leaf)
+    return named
 
 
 def _checksum(arrays: dict[str, np.ndarray]) -> np.ndarray:

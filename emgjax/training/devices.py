@@ -1,36 +1,64 @@
 """Everything that knows there is more than one device or process."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from emgjax.arithmetic import divide_up
 from emgjax.errors import InputError
 
 AXIS = "batch"
 
 
-def join(coordinator: str | None = None, processes: int | None = None, process: int | None = None) -> None:
-    """Connects to the other processes of a run. Without arguments, JAX finds them through Slurm or Cloud TPU."""
-    # Left alone, the coordinator would listen on every interface, and notice a lost process after 100 s.
-    bind = coordinator if coordinator and coordinator.startswith(("127.", "localhost:", "[::1]")) else None
+def join(
+    coordinator: str | None = None,
+    processes: int | None = None,
+    process: int | None = None,
+) -> None:
+    """Connects to a run's other processes. Without arguments, JAX asks Slurm or Cloud TPU."""
+    # Left alone, the coordinator would listen on every interface, and miss a process for 100 s.
+    is_local = coordinator and coordinator.startswith(("127.", "localhost:", "[::1]"))
     try:
         jax.distributed.initialize(
-            coordinator, processes, process, heartbeat_timeout_seconds=30, coordinator_bind_address=bind
+            coordinator_address=coordinator,
+            num_processes=processes,
+            process_id=process,
+            heartbeat_timeout_seconds=30,
+            coordinator_bind_address=coordinator if is_local else None,
         )
     except ValueError as error:
-        raise InputError(f"The other processes were not found: {error} Give --coordinator and the rest.") from error
+        raise InputError(
+            f"The other processes were not found: {error} Give --coordinator and the rest."
+        ) from error
+
     # Only process 0 caches its programs, and on CPUs a cached one seems to hang beside a fresh one.
     if jax.default_backend() == "cpu":
         jax.config.update("jax_enable_compilation_cache", False)
 
 
 def parallel(function: Callable[..., Any], local: bool = False) -> Callable[..., Any]:
-    """Maps a function of one device's share over all devices, or this process's. Arguments lead with the device."""
+    """Maps a function of one device's share over all devices, or over this process's.
+
+    Its arguments then lead with the device.
+    """
     return jax.pmap(function, axis_name=AXIS, devices=jax.local_devices() if local else None)
+
+
+def mean(tree: Any) -> Any:
+    """Inside `parallel`, the mean over the devices. Whole numbers are taken to agree already."""
+    leaves, structure = jax.tree.flatten(tree)
+    is_float = [jnp.issubdtype(leaf.dtype, jnp.floating) for leaf in leaves]
+
+    means = iter(jax.lax.pmean(list(itertools.compress(leaves, is_float)), AXIS))
+    return jax.tree.unflatten(
+        structure, [next(means) if own else leaf for leaf, own in zip(leaves, is_float)]
+    )
 
 
 def replicate(tree: Any) -> Any:
@@ -40,7 +68,8 @@ def replicate(tree: Any) -> Any:
     def place(leaf: Any) -> jax.Array:
         one = np.asarray(leaf)[None]
         copies = [jax.device_put(one, device) for device in jax.local_devices()]
-        return jax.make_array_from_single_device_arrays((len(copies), *one.shape[1:]), sharding, copies)
+        shape = len(copies), *one.shape[1:]
+        return jax.make_array_from_single_device_arrays(shape, sharding, copies)
 
     return jax.tree.map(place, tree)
 
@@ -49,14 +78,18 @@ def first_copy(tree: Any) -> Any:
     """Undoes `replicate`, giving NumPy arrays."""
 
     def fetch(leaf: Any) -> np.ndarray:
-        return np.asarray(leaf.addressable_data(0) if isinstance(leaf, jax.Array) else leaf).reshape(leaf.shape[1:])
+        first = leaf.addressable_data(0) if isinstance(leaf, jax.Array) else leaf
+        return np.asarray(first).reshape(leaf.shape[1:])
 
     return jax.tree.map(fetch, tree)
 
 
 def require_divisible(batch_size: int) -> None:
-    if batch_size % jax.device_count():
-        raise InputError(f"train.batch_size ({batch_size}) must be a multiple of the {jax.device_count()} devices.")
+    count = jax.device_count()
+    if batch_size % count:
+        raise InputError(
+            f"train.batch_size ({batch_size}) must be a multiple of the {count} devices."
+        )
 
 
 def local_share(batch: np.ndarray) -> np.ndarray:
@@ -77,13 +110,17 @@ def from_writer(tree: Any) -> Any:
 
 def anywhere(flag: bool) -> bool:
     """Whether `flag` is true in any process."""
-    return flag if jax.process_count() == 1 else bool(multihost_utils.process_allgather(np.array(flag)).any())
+    if jax.process_count() == 1:
+        return flag
+    return bool(multihost_utils.process_allgather(np.array(flag)).any())
 
 
 def divided(count: int, compute: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """`compute(arange(count))`, with each process doing a share and each row counted once."""
     if jax.process_count() == 1:
         return compute(np.arange(count))
-    share = -(-count // jax.process_count())
+
+    # The last share repeats the last row, since all must have one size.
+    share = divide_up(count, jax.process_count())
     mine = np.minimum(np.arange(share) + share * jax.process_index(), count - 1)
     return np.asarray(multihost_utils.process_allgather(compute(mine), tiled=True))[:count]

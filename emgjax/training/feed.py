@@ -1,4 +1,4 @@
-"""Batches for the compiled step. They depend on the seed and the step alone, so a run can resume."""
+"""Batches for the compiled step. They follow from the seed and the step, so a run can resume."""
 
 import functools
 from collections.abc import Sequence
@@ -9,76 +9,98 @@ import numpy as np
 
 from emgjax.data.disk import DiskArray
 from emgjax.training import devices
-from emgjax.training.examples import Examples
 from emgjax.training.step import Batches
+from emgjax.training.trainee import Trainee
 
 _READ_BYTES = 32 << 20
 
 
 class Feed:
-    """The frames and batches of a stack of networks.
+    """The frames and batches of a stack of networks. Batches are (device, network, step, ...).
 
     Frames in memory go to the devices once, and only indices follow. Frames on disk are read one
     call ahead, and only for this process's share of each batch.
     """
 
-    def __init__(
-        self,
-        parts: Sequence[Examples],
-        seeds: Sequence[int],
-        rates: np.ndarray,
-        batch_size: int,
-        steps_per_call: int,
-    ):
-        """`rates` are the learning rates (network, step)."""
-        self._parts, self._seeds, self._rates, self._batch_size = parts, seeds, rates, batch_size
-        self._order = functools.lru_cache(2 * len(parts))(_order)
+    def __init__(self, trainees: Sequence[Trainee]):
+        lead = trainees[0]
+        self._parts = [each.train for each in trainees]
+        self._seeds = [each.seed for each in trainees]
+        self._rates = np.stack([each.schedule.rates for each in trainees])
+        self._batch_size = lead.settings.batch_size
+        self._shuffle = functools.lru_cache(2 * len(trainees))(_shuffle)
         self._ahead: dict[int, Future] = {}
-        stores = {id(part.frames): part.frames for part in parts}
-        if any(isinstance(store, DiskArray) for store in stores.values()):
-            step_bytes = 4 * len(parts) * batch_size * parts[0].depth * parts[0].frames.shape[1]
-            self.steps_per_call = max(min(steps_per_call, _READ_BYTES // step_bytes), 1)
-            self._frames = None
-        else:
-            self.steps_per_call = steps_per_call
-            arrays = [np.asarray(store) for store in stores.values()]
-            self._offsets = dict(zip(stores, np.cumsum([0, *map(len, arrays)]).tolist()))
-            self._frames = devices.replicate(arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
+        self.steps_per_call = lead.settings.steps_per_call
+
+        stores = {id(part.frames): part.frames for part in self._parts}
+        self._is_on_disk = any(isinstance(store, DiskArray) for store in stores.values())
+        if self._is_on_disk:
+            step_bytes = (
+                4 * len(trainees) * self._batch_size * lead.train.depth * lead.train.columns
+            )
+            self.steps_per_call = max(min(self.steps_per_call, _READ_BYTES // step_bytes), 1)
+            return
+
+        # Networks that share their frames share one copy of them.
+        arrays = [np.asarray(store) for store in stores.values()]
+        starts = dict(zip(stores, np.cumsum([0, *map(len, arrays)]).tolist()))
+        self._offsets = [starts[id(part.frames)] for part in self._parts]
+        self._frames = devices.replicate(arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
 
     def take(self, start: int, following: int) -> tuple[Any, Batches]:
-        """The frames and batches of a call that begins at step `start`. The next begins at `following`."""
-        if self._frames is not None:
+        """The frames and batches of a call from step `start`. The next is from `following`."""
+        if not self._is_on_disk:
             return self._make(start)
         ready = self._ahead.pop(start).result() if start in self._ahead else self._make(start)
+
         reader = ThreadPoolExecutor(1)
         self._ahead = {following: reader.submit(self._make, following)}
         reader.shutdown(wait=False)
         return ready
 
     def _make(self, start: int) -> tuple[Any, Batches]:
-        steps = np.minimum(np.arange(start, start + self.steps_per_call), self._rates.shape[1] - 1)
-        chosen = [devices.local_share(self._choose(len(p), seed, steps)) for p, seed in zip(self._parts, self._seeds)]
-        pairs = list(zip(self._parts, chosen))
-        targets = np.stack([part.targets[which] for part, which in pairs], 1)
+        # The last call repeats the last step, so that every call has the same shape.
+        last = self._rates.shape[1] - 1
+        steps = np.minimum(np.arange(start, start + self.steps_per_call), last)
+        chosen = [
+            devices.local_share(self._choose(len(part), seed, steps))
+            for part, seed in zip(self._parts, self._seeds)
+        ]
+
+        frames, ends, floors = self._read(chosen) if self._is_on_disk else self._point_at(chosen)
+        targets = np.stack([part.targets[own] for part, own in zip(self._parts, chosen)], axis=1)
         rates = np.broadcast_to(self._rates[:, steps], targets.shape[:3])
-        if self._frames is not None:
-            ends = np.stack([part.ends[which] + self._offsets[id(part.frames)] for part, which in pairs], 1)
-            floors = np.stack([part.floors[which] + self._offsets[id(part.frames)] for part, which in pairs], 1)
-            return self._frames, Batches(ends, floors, targets, rates)
-        depth, columns = self._parts[0].depth, self._parts[0].frames.shape[1]
-        read = [part.gather(which.ravel()).reshape(len(which), -1, columns) for part, which in pairs]
-        frames = read[0] if len(read) == 1 else np.concatenate(read, 1)
-        floors = np.arange(0, frames.shape[1], depth, dtype=np.int32).reshape(targets.shape[1:4])
-        floors = np.broadcast_to(floors, targets.shape[:4])
-        return frames, Batches(floors + (depth - 1), floors, targets, rates)
+        return frames, Batches(ends, floors, targets, rates)
+
+    def _point_at(self, chosen: list[np.ndarray]) -> tuple[Any, np.ndarray, np.ndarray]:
+        each = list(zip(self._parts, chosen, self._offsets))
+        ends = np.stack([part.ends[own] + offset for part, own, offset in each], axis=1)
+        floors = np.stack([part.floors[own] + offset for part, own, offset in each], axis=1)
+        return self._frames, ends, floors
+
+    def _read(self, chosen: list[np.ndarray]) -> tuple[Any, np.ndarray, np.ndarray]:
+        """Each device's windows, laid end to end as its frames."""
+        depth = self._parts[0].depth
+        read = [
+            part.gather(own.ravel()).reshape(len(own), -1, part.columns)
+            for part, own in zip(self._parts, chosen)
+        ]
+        frames = read[0] if len(read) == 1 else np.concatenate(read, axis=1)
+
+        shape = len(frames), len(chosen), *chosen[0].shape[1:]
+        floors = np.arange(0, frames.shape[1], depth, dtype=np.int32).reshape(shape[1:])
+        floors = np.broadcast_to(floors, shape)
+        return frames, floors + (depth - 1), floors
 
     def _choose(self, count: int, seed: int, steps: np.ndarray) -> np.ndarray:
         """The examples (step, batch) of some steps, going through a new shuffle each epoch."""
-        epochs, places = np.divmod(steps[:, None] * self._batch_size + np.arange(self._batch_size), count)
+        seen = steps[:, None] * self._batch_size + np.arange(self._batch_size)
+        epochs, places = np.divmod(seen, count)
         for epoch in range(epochs[0, 0], epochs[-1, -1] + 1):
-            places[epochs == epoch] = self._order(count, seed, epoch)[places[epochs == epoch]]
+            within = epochs == epoch
+            places[within] = self._shuffle(count, seed, epoch)[places[within]]
         return places
 
 
-def _order(count: int, seed: int, epoch: int) -> np.ndarray:
+def _shuffle(count: int, seed: int, epoch: int) -> np.ndarray:
     return np.random.default_rng([seed, epoch]).permutation(np.arange(count, dtype=np.int32))

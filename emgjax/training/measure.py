@@ -1,51 +1,76 @@
-"""Measuring a network: its batch statistics, and its scores on held-out examples."""
+"""Measuring a network: its input's scale, its batch statistics, and its held-out scores."""
 
 import functools
 
 import jax
 import numpy as np
-from flax import nnx
 
-from emgjax.decoding.windows import Windows, forward
-from emgjax.models.mode import Mode
-from emgjax.models.network import Arrays, Network, assemble, named_arrays
+from emgjax.arithmetic import divide_up
+from emgjax.decoding.windows import Forward, Windows, forward
+from emgjax.models.network import Network
+from emgjax.models.structure import Arrays, Structure, named_arrays
 from emgjax.tasks import Task
 from emgjax.training import devices
-from emgjax.training.examples import Examples
+from emgjax.training.trainee import Trainee
 
-_STATISTICS_WINDOWS, _STATISTICS_BATCH = 2048, 256
+_SCALE_VALUES = 1 << 22
+_STATISTICS_WINDOWS = 2048
+_STATISTICS_BATCH = 256
+
+
+def fit_scale(network: Network, train: Windows) -> None:
+    """Measures the scale of the network's input on a sample of the training windows."""
+    count = max(_SCALE_VALUES // (train.depth * train.columns), 256)
+    network.scale.fit(train.sample(count).gather().reshape(-1, train.columns))
 
 
 def with_batch_statistics(network: Network, windows: Windows) -> Network:
-    """The network, with batch statistics measured on these windows and without dropout."""
-    if not named_arrays(network, nnx.BatchStat):
+    """The network, with batch statistics measured on these windows and without dropout.
+
+    A running average would lag behind the weights of a short run.
+    """
+    if not network.batch_statistics():
         return network
-    graph, arrays = nnx.graphdef(network), jax.device_put(named_arrays(network))
+    structure = Structure.of(network)
+    arrays = jax.device_put(named_arrays(network))
+
     windows = windows.sample(_STATISTICS_WINDOWS)
-    batches = np.resize(np.arange(len(windows)), (-(-len(windows) // _STATISTICS_BATCH), _STATISTICS_BATCH))
-    measured = [jax.device_get(_batch_statistics(graph, arrays, windows.gather(batch))) for batch in batches]
-    return assemble(graph, arrays | jax.tree.map(lambda *each: np.mean(each, axis=0), *measured))
+    shape = divide_up(len(windows), _STATISTICS_BATCH), _STATISTICS_BATCH
+    batches = np.resize(np.arange(len(windows)), shape)
+
+    each = [jax.device_get(_measured(structure, arrays, windows.gather(own))) for own in batches]
+    means = jax.tree.map(lambda *statistics: np.mean(statistics, axis=0), *each)
+    return structure.build(arrays | means)
 
 
-def shared_forward(network: Network, task: Task, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-    """Logits and scores, with the windows divided among the processes."""
-    both = devices.divided(len(windows), lambda mine: np.stack(forward(network, task, windows.take(mine)), 1))
-    return both[:, 0], both[:, 1]
+def shared_forward(network: Network, task: Task, windows: Windows) -> Forward:
+    """`forward`, with the windows divided among the processes."""
+
+    def compute(mine: np.ndarray) -> np.ndarray:
+        return np.stack(forward(network, task, windows.take(mine)), axis=1)
+
+    return Forward(*devices.divided(len(windows), compute).swapaxes(0, 1))
 
 
-def validate(network: Network, task: Task, examples: Examples, weights: np.ndarray, metric: str) -> tuple[float, float]:
-    """The loss, and a metric under the decision rule that suits these examples best."""
+def validate(network: Network, trainee: Trainee) -> tuple[float, float]:
+    """The loss, and the trainee's metric under the decision rule that suits its examples best."""
+    if trainee.validation is None:
+        return np.nan, np.nan
+    task = trainee.task
+    examples = trainee.validation.sample(trainee.settings.validation_windows)
+
     logits, scores = shared_forward(network, task, examples)
+    loss = _mean_loss(task.untuned, logits, examples.targets, trainee.constants.class_weights)
     decisions = task.tuned(scores, examples.targets).decide(scores)
-    loss = _mean_loss(task.untuned, logits, examples.targets, weights)
-    return float(loss), task.metrics(examples.targets, decisions)[metric]
+    return float(loss), task.metrics(examples.targets, decisions)[trainee.metric]
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _batch_statistics(graph: nnx.GraphDef, arrays: Arrays, windows: jax.Array) -> Arrays:
-    network = assemble(graph, arrays)
-    network(windows, Mode(batch_statistics=True))
-    return named_arrays(network, nnx.BatchStat)
+def _measured(structure: Structure, arrays: Arrays, windows: jax.Array) -> Arrays:
+    network = structure.build(arrays)
+    network.start_measuring()
+    network(windows)
+    return network.batch_statistics()
 
 
 @functools.partial(jax.jit, static_argnums=0)

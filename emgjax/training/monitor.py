@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import signal
 import sys
 import threading
@@ -21,31 +22,44 @@ class Monitor(contextlib.ExitStack):
         """`folders` has one run folder, or None, for each network."""
         super().__init__()
         self.interrupted = False
-        quiet = not devices.is_writer() or not logging.getLogger("emgjax").isEnabledFor(logging.INFO)
-        seconds = 0.5 if sys.stderr.isatty() or "ipykernel" in sys.modules else 15
-        self._bar = self.enter_context(
-            tqdm(desc=title, initial=start, total=steps, unit="step", mininterval=seconds, disable=quiet)
+        is_writer = devices.is_writer()
+
+        # A log file gets a line now and then, and a person a moving bar.
+        is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+        is_wanted = logging.getLogger("emgjax").isEnabledFor(logging.INFO)
+        bar = tqdm(
+            desc=title,
+            initial=start,
+            total=steps,
+            unit="step",
+            mininterval=0.5 if is_watched else 15,
+            disable=not (is_writer and is_wanted),
         )
-        self._writers = [self._open(folder, start) if folder and devices.is_writer() else None for folder in folders]
+        self._bar = self.enter_context(bar)
+        self._writers = [self._open(own, start) if own and is_writer else None for own in folders]
+
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
-                self.callback(signal.signal, number, signal.signal(number, self._interrupt) or signal.SIG_DFL)
+                before = signal.signal(number, self._interrupt)
+                self.callback(signal.signal, number, before or signal.SIG_DFL)
 
     def advance(self, steps: int, loss: float) -> None:
         self._bar.set_postfix(loss=f"{loss:.4f}", refresh=False)
         self._bar.update(steps)
 
-    def record(self, network: int, step: int, values: dict[str, float]) -> None:
+    def record(self, network: int, step: int, **values: float) -> None:
         if writer := self._writers[network]:
             for name, value in values.items():
-                if value == value:  # NaN stands for no validation data.
+                if not math.isnan(value):  # There is no validation data.
                     writer.add_scalar(name, value, step)
 
     def _open(self, folder: Path, start: int) -> Any:
-        with _hidden("torch"):  # tensorboardX imports it for one type hint, at a cost of 2 s and 300 MB.
+        # tensorboardX imports PyTorch for one type hint, at a cost of 2 s and 300 MB.
+        with _hidden("torch"):
             from tensorboardX import SummaryWriter
 
-        return self.enter_context(SummaryWriter(str(folder / "events"), purge_step=start + 1, flush_secs=10))
+        writer = SummaryWriter(str(folder / "events"), purge_step=start + 1, flush_secs=10)
+        return self.enter_context(writer)
 
     def _interrupt(self, number: int, _: object) -> None:
         if self.interrupted and number == signal.SIGINT:  # A second Ctrl-C does not wait.

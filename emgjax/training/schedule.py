@@ -6,14 +6,15 @@ from typing import Self
 
 import numpy as np
 import optax
-from ml_collections import ConfigDict
 
-from emgjax.errors import choose
+from emgjax.arithmetic import divide_up, round_up
+from emgjax.config.settings import TrainSettings
+from emgjax.errors import require_one_of
 
 
 @dataclasses.dataclass(frozen=True)
 class Schedule:
-    """The `train` section of a config, in steps.
+    """The training settings, in steps.
 
     Attributes:
         rates: The learning rate of every step (step,).
@@ -24,27 +25,44 @@ class Schedule:
     validate_every: int
 
     @classmethod
-    def from_config(cls, train: ConfigDict, examples: int, values: int) -> Self:
-        """For so many training examples, of so many `values` each.
-
-        With neither steps nor epochs set, large windows get few steps, since each teaches more and costs more.
-        """
-        sized = min(max(2_400_000 // values, 150), 5000)
+    def planned(cls, train: TrainSettings, examples: int, values: int) -> Self:
+        """For so many training examples, of so many `values` each."""
         epoch = max(examples / train.batch_size, 1)
-        steps, peak = train.steps or math.ceil(train.epochs * epoch) or sized, train.learning_rate
-        drops = {round(after * epoch): 0.1 for after in train.drop_epochs}
-        schedules = {
-            "cosine": lambda: optax.warmup_cosine_decay_schedule(peak / 10, peak, steps // 20, steps),
-            "steps": lambda: optax.piecewise_constant_schedule(peak, drops),
-            "constant": lambda: optax.constant_schedule(peak),
-        }
-        rates = choose("train.schedule", train.schedule, schedules)()(np.arange(steps))
-        every = round(train.validate_every_epochs * epoch) or -(-steps // train.validations)
+        # Large windows get few steps, since each teaches more and costs more.
+        sized = min(max(2_400_000 // values, 150), 5000)
+        steps = train.steps or math.ceil(train.epochs * epoch) or sized
+
+        rates = _learning_rate(train, steps, epoch)(np.arange(steps))
+        every = round(train.validate_every_epochs * epoch) or divide_up(steps, train.validations)
         return cls(np.broadcast_to(np.asarray(rates, np.float32), steps), every)
 
     @property
     def steps(self) -> int:
         return len(self.rates)
 
+    @property
+    def validations(self) -> int:
+        return divide_up(self.steps, self.validate_every)
+
     def next_validation(self, step: int) -> int:
-        return min((step // self.validate_every + 1) * self.validate_every, self.steps)
+        return min(round_up(step + 1, self.validate_every), self.steps)
+
+    def validates_at(self, step: int) -> bool:
+        return step == self.next_validation(step - 1)
+
+
+def _learning_rate(train: TrainSettings, steps: int, epoch: float) -> optax.Schedule:
+    require_one_of("train.schedule", train.schedule, ("cosine", "steps", "constant"))
+    peak = train.learning_rate
+
+    if train.schedule == "cosine":
+        return optax.warmup_cosine_decay_schedule(
+            init_value=peak / 10,
+            peak_value=peak,
+            warmup_steps=steps // 20,
+            decay_steps=steps,
+        )
+    if train.schedule == "steps":
+        drops = {round(after * epoch): 0.1 for after in train.drop_epochs}
+        return optax.piecewise_constant_schedule(peak, drops)
+    return optax.constant_schedule(peak)

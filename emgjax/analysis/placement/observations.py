@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from typing import Self
 
 import numpy as np
-from ml_collections import ConfigDict
 
 from emgjax.data.dataset import require_recordings
 from emgjax.data.labels import UNLABELLED, runs_of
@@ -50,42 +49,46 @@ class Observation:
     def keeping(self, kept: np.ndarray) -> Self:
         """With NaN for the channels that `kept` (channel,) does not mark."""
         blank = np.where(kept, 0, np.nan)
-        correlations = {
-            "between": self.between + blank + blank[:, None],
-            "with_joints": self.with_joints + blank[:, None],
-        }
-        return dataclasses.replace(self, level=self.level + blank, depth=self.depth + blank, **correlations)
+        return dataclasses.replace(
+            self,
+            between=self.between + blank + blank[:, None],
+            with_joints=self.with_joints + blank[:, None],
+            level=self.level + blank,
+            depth=self.depth + blank,
+        )
 
 
 def observe_all(
-    recordings: Iterable[Recording], config: ConfigDict, joints: Sequence[str] = (), travel: float = 0
+    recordings: Iterable[Recording],
+    rest: str,
+    is_raw: bool,
+    joints: Sequence[str] = (),
+    travel: float = 0,
 ) -> list[Observation]:
-    """The trials that have a movement, with named `joints` in this order.
+    """The trials that have a movement.
 
-    `travel` is the usual one, and 0 means that of these trials.
+    Args:
+        recordings: With labels and kinematics.
+        rest: The class that is no movement.
+        is_raw: False if the signals are envelopes already.
+        joints: The order for joints that have names.
+        travel: The usual one. 0 means that of these trials.
     """
-    trials = []
-    for recording in require_recordings(recordings):
-        if recording.kinematics is None:
-            raise InputError(f"{recording.source} has no kinematics. Placement needs joint angles.")
-        if recording.labels is None:
-            raise InputError(f"{recording.source} does not say, in its name or contents, which movement it holds.")
-        if len(joints) > 1:
-            recording = dataclasses.replace(recording, kinematics=recording.angles_in_order_of(joints))
-        trials += [trial for trial in cut_trials([recording]) if _movement(trial, config.data.rest)]
-
-    trials = without_copies(trials)
-    count = len(trials)
-    observed = (_observe(trial, _movement(trial, config.data.rest), config.placement.raw) for trial in trials)
+    ready = (_with_joints(each, joints) for each in require_recordings(recordings))
+    trials = without_copies([trial for trial in cut_trials(ready) if _movement(trial, rest)])
+    observed = (_observe(trial, _movement(trial, rest), is_raw) for trial in trials)
     observations = [each for each in observed if each]
+
     least = _STILL * (travel or usual_travel(observations))
     moving = [each for each in observations if each.travel >= least]
     if not moving:
-        raise InputError(f"None of the {count} trials has a movement: the joint angles stay still, or only jitter.")
-    if len(moving) < count:
-        log.warning(
-            "%d of %d trials have no movement in their joint angles, and are left out.", count - len(moving), count
+        raise InputError(
+            f"None of the {len(trials)} trials has a movement: the joint angles stay still, "
+            "or only jitter."
         )
+    if still := len(trials) - len(moving):
+        words = "%d of %d trials have no movement in their joint angles, and are left out."
+        log.warning(words, still, len(trials))
     return moving
 
 
@@ -94,42 +97,77 @@ def usual_travel(observations: list[Observation]) -> float:
 
 
 def activity(session: Sequence[Observation]) -> np.ndarray:
-    """How much each envelope varies, within and between trials, relative to its size. 0 if it is mostly flat."""
-    level, depth = (np.ma.masked_invalid([getattr(each, name) for each in session]) for name in ("level", "depth"))
-    return np.sqrt(level.var(0) + (depth**2).mean(0)).filled(0) * (level.count(0) > len(session) / 2)
+    """How much each envelope varies, within and between trials, for its size. 0 if mostly flat."""
+    level = np.ma.masked_invalid([each.level for each in session])
+    depth = np.ma.masked_invalid([each.depth for each in session])
+
+    variation = np.sqrt(level.var(0) + (depth**2).mean(0)).filled(0)
+    return variation * (level.count(0) > len(session) / 2)
+
+
+def _with_joints(recording: Recording, joints: Sequence[str]) -> Recording:
+    if recording.kinematics is None:
+        raise InputError(f"{recording.source} has no kinematics. Placement needs joint angles.")
+    if recording.labels is None:
+        raise InputError(
+            f"{recording.source} does not say, in its name or contents, which movement it holds."
+        )
+
+    if len(joints) > 1:
+        return dataclasses.replace(recording, kinematics=recording.angles_in_order_of(joints))
+    return recording
 
 
 def _movement(trial: Trial, rest: str) -> str:
+    """Its commonest class but for rest, or else nothing."""
     codes, counts = np.unique(trial.recording.codes[trial.start : trial.stop], return_counts=True)
-    names = [trial.recording.classes[code] for code in codes[np.argsort(-counts)] if code != UNLABELLED]
+    commonest_first = (code for code in codes[np.argsort(-counts)] if code != UNLABELLED)
+    names = (trial.recording.classes[code] for code in commonest_first)
     return next((name for name in names if name != rest), "")
 
 
-def _observe(trial: Trial, movement: str, raw: bool) -> Observation | None:
-    recording, rate = trial.recording, trial.recording.kinematics_rate_hz
-    first, last = (int(np.ceil(sample / recording.rate_hz * rate)) for sample in (trial.start, trial.stop))
-    angles = np.asarray(recording.kinematics, float)[first:last]
-    # Of angles with gaps, the longest measured stretch serves.
-    is_measured = np.isfinite(angles).all(1)
-    if not is_measured.any():
+def _observe(trial: Trial, movement: str, is_raw: bool) -> Observation | None:
+    recording = trial.recording
+    rate_hz = recording.kinematics_rate_hz
+    first, angles = _measured_angles(trial)
+    if not (span := movement_span(angles, rate_hz)):
         return None
-    start, stop = max(runs_of(is_measured), key=lambda run: (run[1] - run[0]) * is_measured[run[0]])
-    first, angles = first + start, angles[start:stop]
+    joints = smooth(angles - angles[0], rate_hz)[slice(*span)]
 
-    if not (span := movement_span(angles, rate)):
-        return None
     emg = recording.read(trial.start, trial.stop).astype(float)
-    times = (first + np.arange(*span)) / rate - trial.start / recording.rate_hz
-    envelopes = sample_at((envelope if raw else smooth)(emg, recording.rate_hz), recording.rate_hz, times)
+    envelopes = envelope(emg, recording.rate_hz) if is_raw else smooth(emg, recording.rate_hz)
+    times_s = (first + np.arange(*span)) / rate_hz - trial.start / recording.rate_hz
+    envelopes = sample_at(envelopes, recording.rate_hz, times_s)
     envelopes[:, (np.ptp(emg, axis=0) == 0) | (envelopes.mean(0) <= 0)] = np.nan
-    joints = smooth(angles - angles[0], rate)[slice(*span)]
-    emg_units, joint_units = _unit_columns(envelopes), _unit_columns(joints)
-    level, depth = np.log(envelopes.mean(0)), envelopes.std(0) / envelopes.mean(0)
-    between, with_joints = emg_units.T @ emg_units, emg_units.T @ joint_units
-    travel = float(np.ptp(joints, axis=0).max())
-    return Observation(recording.subject, movement, recording.channels, between, with_joints, level, depth, travel)
+
+    units = _unit_columns(envelopes)
+    return Observation(
+        subject=recording.subject,
+        movement=movement,
+        claims=recording.channels,
+        between=units.T @ units,
+        with_joints=units.T @ _unit_columns(joints),
+        level=np.log(envelopes.mean(0)),
+        depth=envelopes.std(0) / envelopes.mean(0),
+        travel=float(np.ptp(joints, axis=0).max()),
+    )
+
+
+def _measured_angles(trial: Trial) -> tuple[int, np.ndarray]:
+    """The longest stretch of a trial's angles that has no gap, and the row at which it begins."""
+    recording = trial.recording
+    times_s = np.array([trial.start, trial.stop]) / recording.rate_hz
+    first, last = np.ceil(times_s * recording.kinematics_rate_hz).astype(int)
+    angles = np.asarray(recording.kinematics, float)[first:last]
+
+    is_measured = np.isfinite(angles).all(1)
+    stretches = [run for run in runs_of(is_measured) if is_measured[run[0]]] if len(angles) else []
+    start, stop = max(stretches, key=lambda run: run[1] - run[0], default=(0, 0))
+    return first + start, angles[start:stop]
 
 
 def _unit_columns(values: np.ndarray) -> np.ndarray:
+    """Centred and of length 1, so that their products are correlations. A constant becomes 0."""
     centred = values - values.mean(0)
-    return centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-9 * np.linalg.norm(values, axis=0) + 1e-300)
+    rounding = 1e-9 * np.linalg.norm(values, axis=0) + 1e-300
+    return centred / np.maximum(np.linalg.norm(centred, axis=0), rounding)

@@ -1,110 +1,147 @@
-"""The method of Cappellari et al. (2018): a dense network on one row of correlations a channel and trial.
+"""The method of Cappellari et al. (2018): a dense network on a row of correlations a channel.
 
 A row holds the channel's correlation with itself in the slot of its claimed muscle, so the network
 can read the claim back. It names well-labelled electrodes, and misses swapped ones.
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from flax import nnx
-from ml_collections import ConfigDict
 
 from emgjax.analysis.placement.evidence import mean
 from emgjax.analysis.placement.observations import Observation
-from emgjax.config import resolve
+from emgjax.config.settings import AugmentSettings, InputSettings, ModelSettings, TrainSettings
 from emgjax.data.layout import Layout
 from emgjax.decoding.windows import Windows, forward
 from emgjax.models import Shapes, build_network
-from emgjax.models.network import Network, assemble, named_arrays
+from emgjax.models.network import Network
+from emgjax.models.structure import named_arrays, with_arrays
+from emgjax.signal.augment import Augmentation
 from emgjax.tasks import SingleLabel
 from emgjax.training.examples import Examples
-from emgjax.training.loop import Trainee, fit
+from emgjax.training.loop import fit
+from emgjax.training.trainee import Trainee
 
 NONE_BELOW = 0.5
+_VALIDATION_SHARE = 0.15
+_LAYOUT = Layout.grid(1, 1)  # A row has none.
 
 
 @dataclasses.dataclass(frozen=True)
 class PaperModel:
-    """One trained network, with the muscles and movements that its inputs and outputs stand for."""
+    """A trained network, with the muscles and movements that its inputs and outputs stand for."""
 
     muscles: tuple[str, ...]
     movements: tuple[str, ...]
     network: Network
 
-    @classmethod
-    def restore(
-        cls,
-        config: ConfigDict,
-        muscles: tuple[str, ...],
-        movements: tuple[str, ...],
-        joints: int,
-        arrays: dict[str, Any],
-    ) -> Self:
-        blank = _network(config, len(movements) + len(muscles) + joints, len(muscles))
-        return cls(muscles, movements, assemble(nnx.graphdef(blank), arrays))
-
     @property
     def arrays(self) -> dict[str, Any]:
         return named_arrays(self.network)
 
-    def probabilities(self, session: Sequence[Observation], claims: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """For each way of labelling a session's channels, the mean scores (channel, muscle) over its trials."""
-        names, results = np.array(self.muscles), []
-        known = np.where(np.isnan([each.level for each in session]), np.nan, 1)[..., None]
+    def probabilities(
+        self,
+        session: Sequence[Observation],
+        claims: Sequence[np.ndarray],
+    ) -> list[np.ndarray]:
+        """For each way of labelling a session's channels, their mean scores (channel, muscle)."""
+        is_flat = np.isnan([each.level for each in session])[..., None]
+
+        results = []
         for labelling in claims:
-            rows = make_rows([each.claiming(names[labelling]) for each in session], self.muscles, self.movements)
-            scores = self._scores(rows).reshape(len(session), len(labelling), -1)
-            results.append(np.nan_to_num(mean(scores * known, 0)))
+            relabelled = [each.claiming(np.array(self.muscles)[labelling]) for each in session]
+            scores = self._scores(make_rows(relabelled, self.muscles, self.movements))
+            scores = scores.reshape(len(session), len(labelling), -1).astype(float)
+            results.append(np.nan_to_num(mean(np.where(is_flat, np.nan, scores), axis=0)))
         return results
 
     def row_accuracy(self, rows: Examples) -> float:
         """The paper's measure. An answer of "none" is wrong."""
-        return float((self._scores(rows)[np.arange(len(rows)), rows.targets] > NONE_BELOW).mean())
+        of_truth = self._scores(rows)[np.arange(len(rows)), rows.targets]
+        return float((of_truth > NONE_BELOW).mean())
 
     def _scores(self, rows: Windows) -> np.ndarray:
-        return forward(self.network, SingleLabel(self.muscles), rows)[1]
+        return forward(self.network, SingleLabel(self.muscles), rows).scores
 
 
-def make_rows(observations: Sequence[Observation], muscles: tuple[str, ...], movements: tuple[str, ...]) -> Examples:
-    """The movement as one-hot, the correlation with each muscle's channel (0 where absent), and with each joint."""
+class Repeat(NamedTuple):
+    """One training, and the rows that it held out."""
+
+    model: PaperModel
+    test: Examples
+
+
+@dataclasses.dataclass(frozen=True)
+class PaperNetwork:
+    """What a `PaperModel` is made from."""
+
+    muscles: tuple[str, ...]
+    movements: tuple[str, ...]
+    model: ModelSettings
+    inputs: InputSettings
+
+    def restore(self, joints: int, arrays: dict[str, Any]) -> PaperModel:
+        blank = self._build(columns=len(self.movements) + len(self.muscles) + joints, seed=0)
+        return PaperModel(self.muscles, self.movements, with_arrays(blank, arrays))
+
+    def train(
+        self,
+        rows: Examples,
+        settings: TrainSettings,
+        augment: AugmentSettings,
+        balance: float,
+        seeds: Iterable[int],
+        test_share: float,
+        folder: Path | None = None,
+    ) -> list[Repeat]:
+        """One network a seed, as one program. Each seed deals the rows out afresh."""
+        edges = [round(share * len(rows)) for share in (test_share, test_share + _VALIDATION_SHARE)]
+
+        trainees, tests = [], []
+        for seed in seeds:
+            order = np.random.default_rng(seed).permutation(len(rows))
+            test, validation, train = map(rows.take, np.split(order, edges))
+            trainee = Trainee(
+                network=self._build(rows.columns, seed),
+                task=SingleLabel(self.muscles),
+                layout=_LAYOUT,
+                train=train,
+                validation=validation,
+                settings=settings,
+                augmentation=Augmentation(augment),
+                balance=balance,
+                seed=seed,
+            )
+            trainees.append(trainee)
+            tests.append(test)
+
+        results = fit(trainees, folder / "checkpoints", folder.name) if folder else fit(trainees)
+        models = [PaperModel(self.muscles, self.movements, each.network) for each in results]
+        return [Repeat(model, test) for model, test in zip(models, tests)]
+
+    def _build(self, columns: int, seed: int) -> Network:
+        shapes = Shapes(_LAYOUT, depth=1, columns=columns, outputs=len(self.muscles))
+        return build_network(self.model, self.inputs, shapes, seed)
+
+
+def make_rows(
+    observations: Sequence[Observation],
+    muscles: tuple[str, ...],
+    movements: tuple[str, ...],
+) -> Examples:
+    """The movement as one-hot, and the correlation with each muscle (0 if absent) and joint."""
     tables, targets = [], []
     for each in observations:
         slots = [muscles.index(claim) for claim in each.claims]
         with_muscles = np.zeros((len(slots), len(muscles)))
         with_muscles[:, slots] = each.between
+
         movement = np.tile(np.array(movements) == each.movement, (len(slots), 1))
         tables.append(np.hstack([movement, with_muscles, each.with_joints]))
         targets += slots
-    rows, every = np.nan_to_num(np.concatenate(tables)).astype(np.float32), np.arange(len(targets), dtype=np.int32)
-    return Examples(rows, every, every, 1, np.array(targets, np.int32), every, every)
 
-
-def train_repeats(
-    config: ConfigDict,
-    rows: Examples,
-    muscles: tuple[str, ...],
-    test_share: float,
-    checkpoints: Path | None,
-    title: str,
-) -> list[tuple[Network, Examples]]:
-    """Trains `placement.repeats` networks as one program, and returns each with its test rows.
-
-    Each repeat has its own seed, and deals the rows out afresh: `test_share` to test and 15% to validate.
-    """
-    trainees, tests, columns = [], [], rows.frames.shape[1]
-    for seed in range(config.seed, config.seed + config.placement.repeats):
-        order, own = np.random.default_rng(seed).permutation(len(rows)), resolve(config, {"seed": seed})
-        edges = [round(share * len(rows)) for share in (test_share, test_share + 0.15)]
-        test, validation, train = map(rows.take, np.split(order, edges))
-        network = _network(own, columns, len(muscles))
-        trainees.append(Trainee(own, network, SingleLabel(muscles), Layout.grid(1, 1), train, validation))
-        tests.append(test)
-    return [(trained.network, test) for trained, test in zip(fit(trainees, checkpoints, title), tests)]
-
-
-def _network(config: ConfigDict, columns: int, muscles: int) -> Network:
-    return build_network(config, Shapes(Layout.grid(1, 1), 1, columns, muscles))
+    rows = np.nan_to_num(np.concatenate(tables)).astype(np.float32)
+    return Examples.of_arrays(rows[:, None], np.array(targets, np.int32))

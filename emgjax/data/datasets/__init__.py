@@ -1,6 +1,16 @@
 """The datasets that `data.name` can name."""
 
-from emgjax.data.datasets import armbands, biopatrec, capgmyo, flexemg, kanoga, lower_limb, malesevic, ninapro, unibo
+from emgjax.data.datasets import (
+    armbands,
+    biopatrec,
+    capgmyo,
+    flexemg,
+    kanoga,
+    lower_limb,
+    malesevic,
+    ninapro,
+    unibo,
+)
 from emgjax.data.datasets.source import Source
 
 SOURCES: dict[str, Source] = {

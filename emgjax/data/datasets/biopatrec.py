@@ -15,16 +15,20 @@ from emgjax.errors import InputError
 def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
     """The movements one after another. Each repetition is a contraction and then a rest."""
     session = read_variables(path, data.max_file_gb, ("recSession",))["recSession"]
-    if missing := {"tdata", "sF", "cT", "rT", "mov"} - set(session if isinstance(session, dict) else ()):
+    present = set(session) if isinstance(session, dict) else set()
+    if missing := {"tdata", "sF", "cT", "rT", "mov"} - present:
         raise InputError(f"{path}: recSession has no {', '.join(sorted(missing))}.")
+
     names = np.atleast_1d(session["mov"])
     samples = session["tdata"].reshape(len(session["tdata"]), -1, len(names))
-    cycle, phase = np.divmod(np.arange(len(samples)) / session["sF"], session["cT"] + session["rT"])
+    times_s = np.arange(len(samples)) / session["sF"]
+    cycle, phase_s = np.divmod(times_s, session["cT"] + session["rT"])
+
     return Recording(
-        np.concatenate(np.moveaxis(samples, -1, 0)),
-        session["sF"],
-        np.outer(np.arange(1, len(names) + 1), phase < session["cT"]).ravel(),
-        ("rest", *names),
+        samples=np.concatenate(np.moveaxis(samples, -1, 0)),
+        rate_hz=session["sF"],
+        labels=np.outer(np.arange(1, len(names) + 1), phase_s < session["cT"]).ravel(),
+        classes=("rest", *names),
         repetition=np.tile(cycle + 1, len(names)),
         source=str(path),
     )

@@ -35,7 +35,13 @@ _ARCHIVES = (
 
 def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
     samples = matrix(read_variables(path, data.max_file_gb, ("data",)), "data", 128)
-    return Recording(samples, 1000, fields.get("label"), layout=Layout.grid(16, 8), source=str(path))
+    return Recording(
+        samples,
+        1000,
+        fields.get("label"),
+        layout=Layout.grid(16, 8),
+        source=str(path),
+    )
 
 
 def identify(fields: Fields) -> Fields | None:

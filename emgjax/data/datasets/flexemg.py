@@ -23,12 +23,22 @@ def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
     variables = read_variables(path, data.max_file_gb, ("raw",))
     protocol = variables.get("p", {})
     samples = matrix(variables, "raw", 64, 96)[:, :64]
+
     labels = None
     if "sequence" in protocol:
-        blocks = np.repeat(np.append(0, protocol["sequence"]), _BLOCK)[: len(samples)].astype(np.int8)
+        blocks = np.append(0, protocol["sequence"]).astype(np.int8).repeat(_BLOCK)[: len(samples)]
         labels = np.pad(blocks, (0, len(samples) - len(blocks)), constant_values=UNLABELLED)
-    millivolts = samples.astype(np.float32, order="C") * np.float32(protocol.get("lsbmV", _MV_PER_COUNT))
-    return Recording(millivolts, 1000, labels, CLASSES, layout=LAYOUT, unit="mV", source=str(path))
+
+    mv_per_count = np.float32(protocol.get("lsbmV", _MV_PER_COUNT))
+    return Recording(
+        samples=samples.astype(np.float32, order="C") * mv_per_count,
+        rate_hz=1000,
+        labels=labels,
+        classes=CLASSES,
+        layout=LAYOUT,
+        unit="mV",
+        source=str(path),
+    )
 
 
 SOURCE = Source(

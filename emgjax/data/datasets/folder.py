@@ -32,12 +32,20 @@ def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
         recording = _with_label(recording, fields["label"], data)
     elif recording.labels is None and contents.events and not data.expected_channels:
         count = len(contents.events)
-        recording = recording.noting(f"It has {count} markers. data.events=embedded makes them labels.")
+        recording = recording.noting(
+            f"It has {count} markers. data.events=embedded makes them labels."
+        )
 
     # Rest must have its name before repetitions can be counted.
     spelling: dict[str, str] = {}
-    recording = adjusted(recording, data).renamed(lambda name: spelling.setdefault(name.casefold(), name))
-    if "repetition" in fields or not isinstance(recording.repetition, str) or recording.labels is None:
+    recording = adjusted(recording, data).renamed(
+        lambda name: spelling.setdefault(name.casefold(), name)
+    )
+    if (
+        "repetition" in fields
+        or not isinstance(recording.repetition, str)
+        or recording.labels is None
+    ):
         return recording
     return dataclasses.replace(recording, repetition=_count_repetitions(recording, data.rest))
 
@@ -93,7 +101,9 @@ def _count_repetitions(recording: Recording, rest: str) -> np.ndarray:
     for start, stop in runs_of(codes + trials * (len(counts) + 1)):
         code = codes[start]
         is_trial = start in joins and stop in joins
-        if code != UNLABELLED and (is_trial or recording.classes[code].casefold() != rest.casefold()):
+        if code != UNLABELLED and (
+            is_trial or recording.classes[code].casefold() != rest.casefold()
+        ):
             counts[code] += 1
             current = counts[code]
         repetitions[start:stop] = current

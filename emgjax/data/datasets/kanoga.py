@@ -22,7 +22,9 @@ def identify(fields: Fields) -> Fields:
     known = {"position": _POSITIONS.get(fields.get("day", ""), ""), **fields}
     if "label" in fields:
         if fields["label"] not in _MOVEMENTS:
-            raise InputError(f"Kanoga's movements are 1 to {len(_MOVEMENTS)}, not {fields['label']}.")
+            raise InputError(
+                f"Kanoga's movements are 1 to {len(_MOVEMENTS)}, not {fields['label']}."
+            )
         known["label"] = _MOVEMENTS[fields["label"]]
     return known
 

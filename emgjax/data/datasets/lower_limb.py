@@ -20,7 +20,7 @@ _SPANISH = {
 
 
 def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
-    """Gives every file the same names, which `data.channels` and `data.joints` then choose among."""
+    """Gives every file the same names, which `data.channels` and `data.joints` choose among."""
     whole = dataclasses.replace(data, channels=(), joints=(), layout="", expected_channels=())
     lower_case = {name: value.lower() for name, value in fields.items()}
     recording = folder.read(path, lower_case, whole)

@@ -21,15 +21,22 @@ class _Grids:
     """Both grids as (time, 128), read a slice at a time."""
 
     def __init__(self, path: Path, length: int):
-        self._path, self.shape = path, (length, 128)
+        self._path = path
+        self.shape = (length, 128)
 
     def __getitem__(self, rows: slice) -> np.ndarray:
         with open_hdf5(self._path) as file:
-            return np.concatenate([file[name][:, :, rows].T.reshape(-1, 64) for name in _GRIDS], 1, dtype=np.float32)
+            return np.concatenate(
+                [file[name][:, :, rows].T.reshape(-1, 64) for name in _GRIDS],
+                1,
+                dtype=np.float32,
+            )
 
 
 def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
-    labels, classes, repetition = None, (), ""
+    labels = None
+    classes = ()
+    repetition = ""
     with open_hdf5(path) as file:
         length = file[_GRIDS[0]].shape[-1] if _GRIDS[0] in file else 0
         shapes = dict.fromkeys(_GRIDS, (8, 8, length))
@@ -40,15 +47,29 @@ def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
                 found = file[name].shape if name in file else "missing"
                 raise InputError(f"{path}: {name} should have the shape {shape}, but is {found}.")
         if "adjusted_label" in file:
-            slices = (file["adjusted_label"][:, start : start + _SLICE] != 0 for start in range(0, length, _SLICE))
-            masks = np.concatenate([2 ** np.arange(len(LABELS), dtype=np.int32) @ each for each in slices])
+            slices = (
+                file["adjusted_label"][:, start : start + _SLICE] != 0
+                for start in range(0, length, _SLICE)
+            )
+            masks = np.concatenate(
+                [2 ** np.arange(len(LABELS), dtype=np.int32) @ each for each in slices]
+            )
             sets = np.unique(masks)
             labels = np.searchsorted(sets, masks).astype(np.int32)
-            classes = tuple(class_name(tuple(name for i, name in enumerate(LABELS) if mask >> i & 1)) for mask in sets)  # type: ignore[assignment]
+            classes = tuple(
+                class_name(tuple(name for i, name in enumerate(LABELS) if mask >> i & 1))
+                for mask in sets
+            )  # type: ignore[assignment]
             repetition = file["adjusted_repetition"][0]
     layout = Layout.grid(8, 8, stacked=2)
     return Recording(
-        _Grids(path, length), 2048, labels, classes, repetition=repetition, layout=layout, source=str(path)
+        _Grids(path, length),
+        2048,
+        labels,
+        classes,
+        repetition=repetition,
+        layout=layout,
+        source=str(path),
     )
 
 

@@ -2,6 +2,7 @@
 
 import functools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +15,39 @@ from emgjax.data.readers.matlab import read_variables
 from emgjax.data.recording import Recording
 
 
-def read(rate_hz: float, layout: Layout, path: Path, fields: Fields, data: DataSettings) -> Recording:
+def read(
+    rate_hz: float,
+    layout: Layout,
+    path: Path,
+    fields: Fields,
+    data: DataSettings,
+) -> Recording:
     """`data.label_column` may name another variable than `restimulus`."""
     required = ("emg", *filter(None, [data.label_column.lower()]))
     variables = read_variables(path, data.max_file_gb, required)
     emg = matrix(variables, "emg", layout.channels)
 
-    labels, movements = None, []
+    labels = None
+    movements = []
     if (name := data.label_column.lower() or "restimulus") in variables:
         labels = vector(variables, name, len(emg))
         # Movements may be numbered afresh in each exercise, so the name holds both.
         exercise = int(variables.get("exercise", 1))
         movements = [f"E{exercise}M{number}" for number in range(1, min(labels.max(), 999) + 1)]
 
-    has_repetitions = "repetition" in variables
+    repetition: Any = ""
+    if "repetition" in variables:
+        repetition = fill_forward(vector(variables, "repetition", len(emg)))
+    glove = matrix(variables, "glove", 18, 22).astype(np.float32) if "glove" in variables else None
+
     return Recording(
         samples=emg,
         rate_hz=rate_hz,
         labels=labels,
         classes=("rest", *movements),
-        repetition=fill_forward(vector(variables, "repetition", len(emg))) if has_repetitions else "",
+        repetition=repetition,
         layout=layout,
-        kinematics=matrix(variables, "glove", 18, 22).astype(np.float32) if "glove" in variables else None,
+        kinematics=glove,
         source=str(path),
     )
 
@@ -54,8 +66,23 @@ def _source(pattern: str, rate_hz: float, layout: Layout, credit: str) -> Source
 # In DB1 and DB2 only the first eight electrodes form a ring, so all are laid out as one line.
 _TWO_RINGS = Layout.ring(8, rings=2)
 SOURCES = {
-    "ninapro_db1": _source("S{subject:d}_A1_E1.mat", 100, Layout.grid(1, 10), "Atzori et al., 2014"),
-    "ninapro_db2": _source("S{subject:d}_E1_A1.mat", 2000, Layout.grid(1, 12), "Atzori et al., 2014"),
+    "ninapro_db1": _source(
+        "S{subject:d}_A1_E1.mat",
+        100,
+        Layout.grid(1, 10),
+        "Atzori et al., 2014",
+    ),
+    "ninapro_db2": _source(
+        "S{subject:d}_E1_A1.mat",
+        2000,
+        Layout.grid(1, 12),
+        "Atzori et al., 2014",
+    ),
     "ninapro_db5": _source("S{subject:d}_E1_A1.mat", 200, _TWO_RINGS, "Pizzolato et al., 2017"),
-    "ninapro_db8": _source("S{subject:d}_E1_A{day:d}.mat", 2000, _TWO_RINGS, "Krasoulis et al., 2019"),
+    "ninapro_db8": _source(
+        "S{subject:d}_E1_A{day:d}.mat",
+        2000,
+        _TWO_RINGS,
+        "Krasoulis et al., 2019",
+    ),
 }

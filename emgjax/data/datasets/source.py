@@ -36,7 +36,7 @@ class Source:
 
     Attributes:
         pattern: Their names.
-        read: Makes a recording from a path, the fields in its name, and the config's `data` section.
+        read: Makes a recording from a path, the fields in its name, and the data settings.
             It does without any field that is missing, since a file to predict may have any name.
         takes: Which of the `FILE_FIELDS` it applies. The others are refused.
         identify: Turns the fields in a file's name into tags and a label. None leaves the file out.

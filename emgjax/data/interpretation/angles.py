@@ -73,7 +73,9 @@ def angles_beside(path: Path, data: DataSettings, clock: Clock, notes: list[str]
 
         own_notes = contents.notes
         if left_out := [each for each in contents.columns if each not in (*joints, time)]:
-            own_notes += [f"These columns are not read as joints: {listing(left_out)}."] * (not data.joints)
+            own_notes += [f"These columns are not read as joints: {listing(left_out)}."] * (
+                not data.joints
+            )
         if time:
             times_s = _seconds(time, clock)
             times_s = times_s - _origin(times_s, clock, data.time_origin, own_notes)
@@ -123,17 +125,25 @@ def _time_and_joints(contents: Contents, data: DataSettings) -> tuple[Column | N
     """Here `index` is a finger, unless it counts the rows."""
     roles = {column: guess_role(column) for column in contents.columns}
     first = contents.columns[0]
-    times = sorted((each for each in roles if roles[each] == Role.TIME), key=lambda each: each.is_text)
+    times = sorted(
+        (each for each in roles if roles[each] == Role.TIME),
+        key=lambda each: each.is_text,
+    )
     if not times and len(roles) > 1 and roles[first] == Role.UNKNOWN and rises_evenly(first):
         times = [first]
 
     def counts_rows(column: Column) -> bool:
-        return roles[column] == Role.COUNTER and bool(np.sum(np.diff(column.values) == 1) > 0.7 * len(column))
+        return roles[column] == Role.COUNTER and bool(
+            np.sum(np.diff(column.values) == 1) > 0.7 * len(column)
+        )
 
     joints = contents.select(data.joints, "data.joints") or [
         column
         for column, role in roles.items()
-        if column not in times and role != Role.LABEL and not column.is_text and not counts_rows(column)
+        if column not in times
+        and role != Role.LABEL
+        and not column.is_text
+        and not counts_rows(column)
     ]
     return (joints[0].clock if joints else None) or next(iter(times), None), joints
 
@@ -152,12 +162,15 @@ def _seconds(time: Column, clock: Clock) -> np.ndarray:
         raise InputError(f"the time in {time.name} is missing, or stands still.")
 
     ratio = np.ptp(present) / (clock.times_s[-1] + clock.period_s)
-    return stamps.values * (stamps.unit_s or min(USUAL_UNITS, key=lambda unit: abs(np.log(ratio * unit / 0.2))))
+    return stamps.values * (
+        stamps.unit_s or min(USUAL_UNITS, key=lambda unit: abs(np.log(ratio * unit / 0.2)))
+    )
 
 
 def _origin(times_s: np.ndarray, clock: Clock, wanted: str, notes: list[str]) -> float:
     """The time of the EMG's first row on the angles' clock."""
-    first, last = np.nanmin(times_s), np.nanmax(times_s)
+    first = np.nanmin(times_s)
+    last = np.nanmax(times_s)
     if wanted:
         return clock.origin_s if wanted == FILE_CLOCK else first
 
@@ -181,7 +194,12 @@ def _origin(times_s: np.ndarray, clock: Clock, wanted: str, notes: list[str]) ->
     )
 
 
-def _on_clock_of(clock: Clock, series: list[_Series], names: tuple[str, ...], notes: list[str]) -> Angles:
+def _on_clock_of(
+    clock: Clock,
+    series: list[_Series],
+    names: tuple[str, ...],
+    notes: list[str],
+) -> Angles:
     """At a uniform rate that counts as the EMG's samples do, with their gaps closed."""
     series = [_in_order(each) for each in series]
     count = len(clock.times_s)
@@ -196,7 +214,9 @@ def _on_clock_of(clock: Clock, series: list[_Series], names: tuple[str, ...], no
     if not np.isfinite(values).any():
         raise InputError(f"{listing(names)} were not measured while the EMG was.")
     if missing.any():
-        notes.append(f"{listing(names, 3)} are missing for {missing.sum() / rate_hz:.3g} s of the EMG.")
+        notes.append(
+            f"{listing(names, 3)} are missing for {missing.sum() / rate_hz:.3g} s of the EMG."
+        )
     return Angles(np.where(np.isfinite(values), values, np.nan), rate_hz, names)
 
 
@@ -222,11 +242,15 @@ def _rate(series: _Series) -> float:
 
 def _at(series: _Series, times_s: np.ndarray) -> np.ndarray:
     """Interpolated linearly, but not across a long silence, nor far beyond either end."""
-    own_s, step = series.times_s, 1 / _rate(series)
+    own_s = series.times_s
+    step = 1 / _rate(series)
     values = np.interp(times_s, own_s, series.values)
 
     following = np.searchsorted(own_s, times_s).clip(1, len(own_s) - 1)
-    before, after = own_s[following - 1], own_s[following]
-    is_bridged = (before <= times_s) & (times_s <= after) & (after - before <= max(_BRIDGED_S, 3 * step))
+    before = own_s[following - 1]
+    after = own_s[following]
+    is_bridged = (
+        (before <= times_s) & (times_s <= after) & (after - before <= max(_BRIDGED_S, 3 * step))
+    )
     is_near = np.minimum(abs(times_s - before), abs(times_s - after)) <= 0.999 * step
     return np.where(is_bridged | is_near, values, np.nan)

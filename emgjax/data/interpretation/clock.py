@@ -16,7 +16,8 @@ _SLOWEST_HZ = 10  # Below this, a time without a unit may as well be in millisec
 _FASTEST_HZ = 20_000  # Above this, the stamps are those of a packet being unpacked.
 _LONGEST_PACKET_S = 0.5
 _AGREES = 0.02
-_EVEN_CONTRADICTS, _UNEVEN_CONTRADICTS = 0.05, 0.15
+_EVEN_CONTRADICTS = 0.05
+_UNEVEN_CONTRADICTS = 0.15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,7 +86,8 @@ def read_clock(evidence: Evidence, contents: Contents) -> Clock:
     if gaps:
         lost = sum(gap.lost for gap in gaps)
         contents.notes.append(
-            f"It has gaps in time ({len(gaps)}), about {lost} samples in all, the first before {where(gaps[0].sample)}."
+            f"It has gaps in time ({len(gaps)}), about {lost} samples in all, "
+            f"the first before {where(gaps[0].sample)}."
         )
     breaks = {gap.sample: gap for gap in clock.gaps}
     breaks |= {int(join): Gap(int(join), 0) for join in joins if 0 < join < len(evidence.rows)}
@@ -99,9 +101,13 @@ def _from_count(evidence: Evidence, contents: Contents) -> Clock:
         cause = "it has no rate and no time column"
         if evidence.time:
             cause = f"the unit of its time column {evidence.time.name} is unknown"
-        raise InputError(f"{cause}. Give the rate in Hz: data.rate_hz in a config, or --rate for inspect.")
+        raise InputError(
+            f"{cause}. Give the rate in Hz: data.rate_hz in a config, or --rate for inspect."
+        )
     if not evidence.stated_hz and not evidence.given_hz:
-        contents.notes.append(f"It states no rate, so this format's usual {rate_hz:g} Hz is assumed.")
+        contents.notes.append(
+            f"It states no rate, so this format's usual {rate_hz:g} Hz is assumed."
+        )
 
     places = evidence.places
     if evidence.counter and (counted := _unwrapped(evidence.counter, evidence.rows)) is not None:
@@ -167,10 +173,13 @@ def _from_time(
             raise InputError(_contradiction(measured_hz, rate_hz))
         unit_s *= measured_hz / rate_hz  # The stated rate outranks the clock.
     if not math.isclose(rate_hz, measured_hz, rel_tol=_AGREES):
-        contents.notes.append(f"Its rate is taken as {rate_hz:g} Hz, though its times suggest {measured_hz:g} Hz.")
+        contents.notes.append(
+            f"Its rate is taken as {rate_hz:g} Hz, though its times suggest {measured_hz:g} Hz."
+        )
     elif not timing.is_even and not known_hz:
         contents.notes.append(
-            f"The time in {column.name} is uneven, so its mean rate of {rate_hz:g} Hz is used. data.rate_hz settles it."
+            f"The time in {column.name} is uneven, so its mean rate of {rate_hz:g} Hz is used. "
+            "data.rate_hz settles it."
         )
 
     # Times count from the first row, even if that was skipped.
@@ -186,7 +195,9 @@ def _from_time(
 
 def _without_glitches(stamps: np.ndarray) -> np.ndarray:
     """With NaN for a lone stamp that is far out of line with its neighbours."""
-    before, middle, after = stamps[:-2], stamps[1:-1], stamps[2:]
+    before = stamps[:-2]
+    middle = stamps[1:-1]
+    after = stamps[2:]
     reach = 4 * (after - before)
     is_glitch = (reach > 0) & ((middle < before - reach) | (middle > after + reach))
     stamps[1:-1][is_glitch] = np.nan
@@ -207,7 +218,11 @@ def _rising(stamps: np.ndarray, is_join: np.ndarray) -> tuple[np.ndarray, np.nda
     return np.maximum.accumulate(stamps + carried), np.flatnonzero(restarts)
 
 
-def _choose(readings: list[Timing], stamps: Stamps, evidence: Evidence) -> tuple[Timing, float] | None:
+def _choose(
+    readings: list[Timing],
+    stamps: Stamps,
+    evidence: Evidence,
+) -> tuple[Timing, float] | None:
     """A reading, and the seconds in its unit."""
     if not readings:
         return None
@@ -218,7 +233,8 @@ def _choose(readings: list[Timing], stamps: Stamps, evidence: Evidence) -> tuple
                 return timing, unit_s
 
     # Bursts with pauses between them are packets only if they come quickly, and else are trials.
-    timing, unit_s = readings[-1], stamps.unit_s or 1
+    timing = readings[-1]
+    unit_s = stamps.unit_s or 1
     is_possible = readings[0].period * unit_s > 1 / _FASTEST_HZ
     if timing.packet * unit_s > _LONGEST_PACKET_S and is_possible:
         timing = readings[0]
@@ -237,10 +253,13 @@ def _fits(timing: Timing, unit_s: float, rate_hz: float) -> bool:
 
 def _known_rate(evidence: Evidence, measured_hz: float) -> float:
     """The user's rate, or else the file's. The user may overrule the file only with its clock."""
-    stated, given = evidence.stated_hz, evidence.given_hz
+    stated = evidence.stated_hz
+    given = evidence.given_hz
     if not given or math.isclose(stated, given, rel_tol=1e-3):  # Then the file has more digits.
         return stated
-    if stated and not any(math.isclose(given, own, rel_tol=_AGREES) for own in (stated, measured_hz)):
+    if stated and not any(
+        math.isclose(given, own, rel_tol=_AGREES) for own in (stated, measured_hz)
+    ):
         raise InputError(_contradiction(stated, given))
     return given
 

@@ -13,12 +13,23 @@ from emgjax.data.readers.contents import Column, Event
 from emgjax.data.readers.records import Records, read_records
 from emgjax.errors import InputError, naming
 
-FIRST_SAMPLE, FILE_CLOCK = "first_sample", "clock"
+FIRST_SAMPLE = "first_sample"
+FILE_CLOCK = "clock"
 
 # The words that a column's name may begin with, the likeliest first.
 _ONSETS = ("onset", "start", "begin", "time", "timestamp")
 _ENDS = ("end", "offset", "stop")
-_LABELS = ("label", "trial type", "class", "gesture", "movement", "condition", "value", "event", "marker")
+_LABELS = (
+    "label",
+    "trial type",
+    "class",
+    "gesture",
+    "movement",
+    "condition",
+    "value",
+    "event",
+    "marker",
+)
 _WORDY_LABELS = ("trial", "type", "name", "description")
 _COUNTS = ("number", "no", "nr", "num", "index", "count", "time", "onset", "duration")
 
@@ -87,7 +98,10 @@ def label_samples(
     `origin_s` is the time of the first sample, as the events count it.
     """
     named = [event._replace(label=plain_class(event.label)) for event in events]
-    named = sorted({event for event in named if event.label and math.isfinite(event.onset_s)}, key=_order)
+    named = sorted(
+        {event for event in named if event.label and math.isfinite(event.onset_s)},
+        key=_order,
+    )
     if not named:
         raise InputError("data.events is set, but there are no events with a label.")
     if not any(_is_within(event, clock, origin_s) for event in named):
@@ -136,7 +150,9 @@ def _lasting(events: list[Event], period_s: float, notes: list[str]) -> list[Eve
             continue
         kept.append(event)
     if instants:
-        notes.append(f"These events are instants, and label nothing: {listing(dict.fromkeys(instants))}.")
+        notes.append(
+            f"These events are instants, and label nothing: {listing(dict.fromkeys(instants))}."
+        )
 
     following = [*(event.onset_s for event in kept[1:]), math.inf]
     return [
@@ -179,19 +195,26 @@ def _label_column(records: Records, notes: list[str]) -> Column | None:
     """The class, and not the number of the trial or the event."""
 
     def rank(column: Column) -> tuple[int, bool]:
-        place = next(i for i, word in enumerate(_LABELS + _WORDY_LABELS) if _begins(column.name, (word,)))
+        place = next(
+            i for i, word in enumerate(_LABELS + _WORDY_LABELS) if _begins(column.name, (word,))
+        )
         return place, not _holds_words(column)
 
     candidates = [
         column
         for column in records.columns
         if not set(words_of(column.name)) & set(_COUNTS)
-        and (_begins(column.name, _LABELS) or (_begins(column.name, _WORDY_LABELS) and _holds_words(column)))
+        and (
+            _begins(column.name, _LABELS)
+            or (_begins(column.name, _WORDY_LABELS) and _holds_words(column))
+        )
         and column.filled.any()
     ]
     if len(candidates) > 1:
         chosen = min(candidates, key=rank)
-        notes.append(f"Of the events' columns {listing(candidates)}, the labels come from {chosen.name}.")
+        notes.append(
+            f"Of the events' columns {listing(candidates)}, the labels come from {chosen.name}."
+        )
     return min(candidates, key=rank, default=None)
 
 

@@ -17,7 +17,11 @@ _SOURCE = "The data frame"
 
 def frame_recording(frame: Any, expected: Expected) -> Recording:
     """A whole frame, whose time column, if it has one, must agree with the expected rate."""
-    data = DataSettings(rate_hz=expected.rate_hz, unit=expected.unit, expected_channels=expected.channels)
+    data = DataSettings(
+        rate_hz=expected.rate_hz,
+        unit=expected.unit,
+        expected_channels=expected.channels,
+    )
     with naming(_SOURCE):
         return interpret(read_frame(frame), data, _SOURCE, Companions()).matched(expected)
 
@@ -25,7 +29,10 @@ def frame_recording(frame: Any, expected: Expected) -> Recording:
 def frame_chunk(frame: Any, expected: Expected) -> np.ndarray:
     """The samples (time, channel) of a few rows, with NaN for a missing one."""
     with naming(_SOURCE):
-        found = assign_roles(read_frame(frame), DataSettings(expected_channels=expected.channels)).channels
+        found = assign_roles(
+            read_frame(frame),
+            DataSettings(expected_channels=expected.channels),
+        ).channels
     order = match_names([column.name for column in found], expected.channels, _SOURCE, "channels")
     if words := [found[i].name for i in order if found[i].is_text]:
         raise InputError(f"{_SOURCE}: column {words[0]} is not numbers.")

@@ -31,11 +31,20 @@ class Companions:
 
 # Values that overflow are infinite or NaN, and are reported as missing.
 @np.errstate(all="ignore")
-def interpret(contents: Contents, data: DataSettings, source: str, companions: Companions) -> Recording:
+def interpret(
+    contents: Contents,
+    data: DataSettings,
+    source: str,
+    companions: Companions,
+) -> Recording:
     """Applies the user's choices, and works out the rest. What it assumes goes into the notes."""
     require_one_of("data.bad_channels", data.bad_channels, ("keep", "silence", "drop"))
     if data.time_origin:
-        require_one_of("data.time_origin", data.time_origin, (events.FIRST_SAMPLE, events.FILE_CLOCK))
+        require_one_of(
+            "data.time_origin",
+            data.time_origin,
+            (events.FIRST_SAMPLE, events.FILE_CLOCK),
+        )
 
     roles = _without_bad_channels(assign_roles(contents, data), data.bad_channels, contents.notes)
     emg = read_channels(contents, roles, data)
@@ -48,7 +57,13 @@ def interpret(contents: Contents, data: DataSettings, source: str, companions: C
     repetition = _repetition_column(roles, emg)
     joints = _joints(contents, roles, emg, data, companions.kinematics)
 
-    _note_doubts(contents, roles, emg, data, used=[label, repetition, *(roles.joints if joints else ())])
+    _note_doubts(
+        contents,
+        roles,
+        emg,
+        data,
+        used=[label, repetition, *(roles.joints if joints else ())],
+    )
     return Recording(
         samples=emg.samples,
         rate_hz=emg.clock.rate_hz,
@@ -87,7 +102,9 @@ def _common_unit(emg: Stream, wanted: str, notes: list[str]) -> str:
     stated = next((column.unit for column in emg.columns if column.unit), "")
     unit = wanted or stated
     if foreign := [column for column in emg.columns if not are_comparable(column.unit, unit)]:
-        notes.append(f"{listing(foreign)} are in {foreign[0].unit}, and cannot be converted to {unit}.")
+        notes.append(
+            f"{listing(foreign)} are in {foreign[0].unit}, and cannot be converted to {unit}."
+        )
 
     factors = np.array([[conversion(column.unit, unit) for column in emg.columns]], np.float32)
     if (factors != 1).any():
@@ -104,7 +121,9 @@ def _label_column(roles: Roles, notes: list[str]) -> Column | None:
     realigned = [column for column in found if column.name.lower() in ("restimulus", "relabel")]
     chosen = next(reversed(realigned or found), None)
     if len(found) > 1:
-        notes.append(f"Of {listing(found)}, the labels come from {chosen}. data.label_column chooses.")
+        notes.append(
+            f"Of {listing(found)}, the labels come from {chosen}. data.label_column chooses."
+        )
     return chosen
 
 
@@ -120,8 +139,11 @@ def _labels(
     notes = contents.notes
     if data.events:
         if column:
-            notes.append(f"The labels come from data.events, and not from the column {column.name}.")
-        found, origin_s = contents.events, emg.clock.origin_s
+            notes.append(
+                f"The labels come from data.events, and not from the column {column.name}."
+            )
+        found = contents.events
+        origin_s = emg.clock.origin_s
         if table:
             found = events.read_events(table, data, emg.clock, notes)
             origin_s = events.choose_origin(found, emg.clock, data.time_origin, notes)
@@ -135,8 +157,13 @@ def _labels(
     if not classes:
         notes.append(f"The column {column.name} holds no label.")
         return None, ()
-    if "none" in map(name_key, classes) and "none" not in map(name_key, [data.rest, *data.class_names]):
-        notes.append("None is read as a class. data.class_names can make it rest, or '' for no label.")
+    if "none" in map(name_key, classes) and "none" not in map(
+        name_key,
+        [data.rest, *data.class_names],
+    ):
+        notes.append(
+            "None is read as a class. data.class_names can make it rest, or '' for no label."
+        )
 
     time = time_column(column, contents, roles)
     is_sparse = len(column) == len(emg.columns[0]) and not (codes[emg.rows] != UNLABELLED).any()
@@ -147,7 +174,9 @@ def _labels(
     # It is a stream of its own, whose each label holds until the next.
     rows = np.flatnonzero(codes != UNLABELLED)
     starts = emg.clock.nearest(angles.times_of(column, time, rows, emg))
-    latest = np.searchsorted(np.maximum.accumulate(starts), np.arange(len(emg.rows)), side="right") - 1
+    latest = (
+        np.searchsorted(np.maximum.accumulate(starts), np.arange(len(emg.rows)), side="right") - 1
+    )
     return np.where(latest >= 0, codes[rows][latest], UNLABELLED), classes
 
 
@@ -161,7 +190,12 @@ def _repetition_column(roles: Roles, emg: Stream) -> Column | None:
     return next(filter(is_usable, reversed(roles.having(Role.REPETITION))), None)
 
 
-def _repetitions(column: Column, codes: np.ndarray | None, emg: Stream, notes: list[str]) -> np.ndarray:
+def _repetitions(
+    column: Column,
+    codes: np.ndarray | None,
+    emg: Stream,
+    notes: list[str],
+) -> np.ndarray:
     """0 either marks the rests, and then has one label to itself, or is the first repetition."""
     values = np.nan_to_num(column.values[emg.rows])
     filled = fill_forward(values)
@@ -173,7 +207,9 @@ def _repetitions(column: Column, codes: np.ndarray | None, emg: Stream, notes: l
         commonest = codes == np.bincount(codes[is_zero] + 1).argmax() - 1
         if commonest[is_zero].mean() - commonest[~is_zero].mean() < 0.5:
             return values
-    notes.append(f"Where {column.name} is 0, it is read as a rest that belongs to the repetition before it.")
+    notes.append(
+        f"Where {column.name} is 0, it is read as a rest that belongs to the repetition before it."
+    )
     return filled
 
 
@@ -210,17 +246,28 @@ def _note_doubts(
     if data.channel_count not in (0, len(emg.columns)) and not data.sample_type:
         counts = f"{len(emg.columns)} channels, but data.channel_count is {data.channel_count}"
         raise InputError(f"it has {counts}.")
-    if odd := [each for each, values in zip(emg.columns, emg.samples.T) if looks_like_labels(values)]:
-        notes.append(f"Like labels, but read as EMG (set data.label_column or data.channels): {listing(odd)}.")
+    if odd := [
+        each for each, values in zip(emg.columns, emg.samples.T) if looks_like_labels(values)
+    ]:
+        notes.append(
+            "Like labels, but read as EMG (set data.label_column or data.channels): "
+            f"{listing(odd)}."
+        )
     if data.channels:
         return
 
     accounted = {*emg.columns, *used}
     clocks = [column for column in roles.having(Role.TIME) if not _is_spare(column, emg)]
-    if unused := [each for each in contents.columns if each not in accounted and each not in clocks]:
+    if unused := [
+        each for each in contents.columns if each not in accounted and each not in clocks
+    ]:
         notes.append(f"These columns are not read as EMG: {listing(unused, MAX_COLUMNS)}.")
-    if not data.joints and (guessed := [each for each in roles.joints if each in used and not each.unit]):
-        notes.append(f"These columns are read as joint angles, not EMG: {listing(guessed, MAX_COLUMNS)}.")
+    if not data.joints and (
+        guessed := [each for each in roles.joints if each in used and not each.unit]
+    ):
+        notes.append(
+            f"These columns are read as joint angles, not EMG: {listing(guessed, MAX_COLUMNS)}."
+        )
 
 
 def _is_spare(time: Column, emg: Stream) -> bool:

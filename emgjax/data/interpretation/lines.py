@@ -27,7 +27,11 @@ _CLOCK_SAMPLES = 256  # After so many, the time column's rate is checked and its
 _LONGEST_GAP_S = 10
 
 
-def read_lines(lines: Iterable[bytes], expected: Expected, data: DataSettings) -> Iterator[list[float]]:
+def read_lines(
+    lines: Iterable[bytes],
+    expected: Expected,
+    data: DataSettings,
+) -> Iterator[list[float]]:
     """A sample (channel,) a line. A broken line, or a gap in a time column, gives NaNs."""
     titles: list[list[str]] = []
     form: _Form | None = None
@@ -37,7 +41,11 @@ def read_lines(lines: Iterable[bytes], expected: Expected, data: DataSettings) -
         if not text.strip(" \t,;"):
             continue
         if not form and mentions_rate(text):
-            require_rate(stated_rate([text], expected.rate_hz, []) or expected.rate_hz, expected.rate_hz, _SOURCE)
+            require_rate(
+                stated_rate([text], expected.rate_hz, []) or expected.rate_hz,
+                expected.rate_hz,
+                _SOURCE,
+            )
             continue
 
         names, cells = _split(text)
@@ -64,7 +72,9 @@ def read_lines(lines: Iterable[bytes], expected: Expected, data: DataSettings) -
         yield [math.nan] * len(expected.channels)
 
     if not form:
-        raise InputError(f"No line of the input has the decoder's {len(expected.channels)} channels.")
+        raise InputError(
+            f"No line of the input has the decoder's {len(expected.channels)} channels."
+        )
     if form.clock:
         form.clock.check()
 
@@ -89,7 +99,8 @@ class _LiveClock:
 
     def lost_before(self, cells: list[str]) -> int:
         """How many samples are missing before this line, beyond those of broken lines."""
-        broken, self._broken = self._broken, 0
+        broken = self._broken
+        self._broken = 0
         if len(self._first_cells) < _CLOCK_SAMPLES:
             self._first_cells.append(cells[self._place])
             if len(self._first_cells) == _CLOCK_SAMPLES:
@@ -109,7 +120,14 @@ class _LiveClock:
         rows = np.arange(len(column))
         if len(rows) < 16 or self._samples_per_unit:
             return
-        evidence = Evidence(rows, rows, counter=None, time=column, stated_hz=0, given_hz=self._rate_hz)
+        evidence = Evidence(
+            rows,
+            rows,
+            counter=None,
+            time=column,
+            stated_hz=0,
+            given_hz=self._rate_hz,
+        )
         with naming(_SOURCE), np.errstate(all="ignore"):
             clock = read_clock(evidence, Contents([column]))
 
@@ -124,7 +142,8 @@ class _LiveClock:
         if any(":" in cell for cell in cells):
             return dataclasses.replace(self._column, values=text_array(cells))
         return dataclasses.replace(
-            self._column, values=np.array([_numbers([cell]) or [np.nan] for cell in cells]).ravel()
+            self._column,
+            values=np.array([_numbers([cell]) or [np.nan] for cell in cells]).ravel(),
         )
 
 
@@ -145,12 +164,19 @@ class _Form:
         return [value * factor for value, factor in zip(values, self.factors)]
 
 
-def _find_form(titles: list[list[str]], cells: list[str], expected: Expected, data: DataSettings) -> _Form | None:
+def _find_form(
+    titles: list[list[str]],
+    cells: list[str],
+    expected: Expected,
+    data: DataSettings,
+) -> _Form | None:
     """The form of the lines, if this one is their first sample."""
     if 2 * sum(map(is_number, cells)) < min(len(cells), len(expected.channels)):
         return None
     headers = [title for title in titles if len(title) == len(cells) and not is_number(title[0])]
-    units = headers.pop() if len(headers) > 1 and all(map(is_unit, filter(None, headers[-1]))) else []
+    units = (
+        headers.pop() if len(headers) > 1 and all(map(is_unit, filter(None, headers[-1]))) else []
+    )
 
     names = headers[-1] if headers else [str(i + 1) for i in range(len(cells))]
     columns = []
@@ -171,7 +197,12 @@ def _find_form(titles: list[list[str]], cells: list[str], expected: Expected, da
 def _form_of(contents: Contents, expected: Expected, data: DataSettings) -> _Form:
     columns = contents.columns
     # The training files' other columns need not be there.
-    choices = dataclasses.replace(data, expected_channels=expected.channels, joints=(), kinematics="")
+    choices = dataclasses.replace(
+        data,
+        expected_channels=expected.channels,
+        joints=(),
+        kinematics="",
+    )
     if len(columns) == len(expected.channels):
         choices = dataclasses.replace(choices, label_column="", channels=())
     elif not data.label_column.lstrip("-").isdecimal():
@@ -179,7 +210,12 @@ def _form_of(contents: Contents, expected: Expected, data: DataSettings) -> _For
 
     with naming(_SOURCE):
         roles = assign_roles(contents, choices)
-    order = match_names([each.name for each in roles.channels], expected.channels, _SOURCE, "channels")
+    order = match_names(
+        [each.name for each in roles.channels],
+        expected.channels,
+        _SOURCE,
+        "channels",
+    )
     channels = [roles.channels[i] for i in order]
     time = min(roles.having(Role.TIME), key=lambda column: column.is_text, default=None)
     return _Form(

@@ -63,7 +63,9 @@ def assign_roles(contents: Contents, data: DataSettings) -> Roles:
     channels = channels or found.having(Role.EMG)
     if not channels:
         columns = listing(contents.columns)
-        raise InputError(f"none of its columns looks like EMG: {columns}. Name them in data.channels.")
+        raise InputError(
+            f"none of its columns looks like EMG: {columns}. Name them in data.channels."
+        )
     return Roles(roles, channels, joints or found.having(Role.ANGLE))
 
 
@@ -100,9 +102,15 @@ def _expected(contents: Contents, data: DataSettings) -> list[Column]:
     return [contents.columns[i] for i in order or ()]
 
 
-def _weigh_against_neighbours(roles: dict[Column, Role], open_to_doubt: list[Column], contents: Contents) -> None:
+def _weigh_against_neighbours(
+    roles: dict[Column, Role],
+    open_to_doubt: list[Column],
+    contents: Contents,
+) -> None:
     """Corrects a name by how its numbers compare with those of the likely channels."""
-    likely = [each for each in roles if roles[each] in (Role.EMG, Role.UNKNOWN) and not each.is_text]
+    likely = [
+        each for each in roles if roles[each] in (Role.EMG, Role.UNKNOWN) and not each.is_text
+    ]
     stems = collections.Counter(_stem(column) for column in likely)
     has_family = any(count > 1 for count in stems.values())
     counting = {each for each in likely if roles[each] == Role.UNKNOWN and rises_evenly(each)}
@@ -120,14 +128,20 @@ def _weigh_against_neighbours(roles: dict[Column, Role], open_to_doubt: list[Col
             is_first = column is contents.columns[0]
             if is_first or (len(counting) < len(likely) and (is_stranger or not contents.named)):
                 roles[column] = Role.COUNTER if _wraps(column) else Role.TIME
-                contents.notes.append(f"Column {column.name} rises evenly, so it is read as time and not as a channel.")
+                contents.notes.append(
+                    f"Column {column.name} rises evenly, "
+                    "so it is read as time and not as a channel."
+                )
         elif role == Role.UNKNOWN and is_stranger and len(column) >= _ENOUGH and len(likely) > 1:
             # A flat column is a dead electrode, unless the channels are all named alike.
             if looks_like_labels(column.values) or (has_family and np.ptp(column.values) == 0):
                 roles[column] = Role.OTHER
         elif role in (Role.ANGLE, Role.OTHER, Role.REPETITION, Role.DOUBTFUL) and not column.unit:
             is_loosely_named = names_muscle(column) or role == Role.REPETITION
-            is_loosely_named |= role == Role.ANGLE and not re.search("(?i)angle|glove|gonio", column.name)
+            is_loosely_named |= role == Role.ANGLE and not re.search(
+                "(?i)angle|glove|gonio",
+                column.name,
+            )
             if is_loosely_named and _resembles(column, likely):
                 roles[column] = Role.EMG if any(map(names_emg, likely)) else Role.UNKNOWN
                 contents.notes.append(
@@ -139,7 +153,10 @@ def _weigh_against_neighbours(roles: dict[Column, Role], open_to_doubt: list[Col
 def _role_of_words(column: Column, roles: dict[Column, Role], notes: list[str]) -> Role:
     """A lone column of a few words is the labels, and one like 10:00:00.5 is the time."""
     cells = column.values[:_EXAMINED].tolist()
-    if sum(bool(re.search(r"\d:\d\d:\d\d", cell[:40])) for cell in cells[:20]) > len(cells[:20]) / 2:
+    if (
+        sum(bool(re.search(r"\d:\d\d:\d\d", cell[:40])) for cell in cells[:20])
+        > len(cells[:20]) / 2
+    ):
         return Role.TIME
 
     rivals = [each for each in roles if each.is_text and roles[each] not in (Role.TIME, Role.LABEL)]

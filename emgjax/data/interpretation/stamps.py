@@ -19,7 +19,7 @@ _TIME_OF_DAY = re.compile(
 
 
 class Stamps(NamedTuple):
-    """Times (row,), with NaN for a missing one. `unit_s` is their unit in seconds, or 0 if unknown."""
+    """Times (row,), with NaN for a missing one. `unit_s` is their unit, or 0 if unknown."""
 
     values: np.ndarray
     unit_s: float

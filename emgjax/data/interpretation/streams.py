@@ -81,7 +81,10 @@ def _groups(contents: Contents, roles: Roles) -> list[list[Column]]:
 
     def clock_number(time: Column | None) -> int:
         if time is not None and time not in known:
-            known[time] = next((i for i, each in enumerate(clocks) if _same(each, time)), len(clocks))
+            known[time] = next(
+                (i for i, each in enumerate(clocks) if _same(each, time)),
+                len(clocks),
+            )
             clocks.append(time)
         return known[time]
 
@@ -143,7 +146,12 @@ def _stacked(columns: list[Column]) -> np.ndarray:
     return samples
 
 
-def _own_rows(columns: list[Column], samples: np.ndarray, contents: Contents, roles: Roles) -> np.ndarray:
+def _own_rows(
+    columns: list[Column],
+    samples: np.ndarray,
+    contents: Contents,
+    roles: Roles,
+) -> np.ndarray:
     """The rows that ought to hold a sample: not another device's, nor those after its last."""
     present = np.isfinite(samples).any(1)
     if not present.any():
@@ -160,7 +168,9 @@ def _own_rows(columns: list[Column], samples: np.ndarray, contents: Contents, ro
     last = np.flatnonzero(present)[-1]
     is_sound = True if contents.broken is None else ~contents.broken[last + 1 :]
     if (is_own[last + 1 :] & is_sound).any():
-        contents.notes.append(f"{listing(columns, 2)} end at {contents.where(last)}, before the other columns do.")
+        contents.notes.append(
+            f"{listing(columns, 2)} end at {contents.where(last)}, before the other columns do."
+        )
     return np.flatnonzero(is_own[: last + 1])
 
 
@@ -188,7 +198,12 @@ def _complete_rows(
     return own[is_complete]
 
 
-def _merged(streams: list[Stream], order: list[Column], contents: Contents, data: DataSettings) -> Stream:
+def _merged(
+    streams: list[Stream],
+    order: list[Column],
+    contents: Contents,
+    data: DataSettings,
+) -> Stream:
     """Several streams on the clock of the fastest, for as long as they all last."""
     lead = max(streams, key=lambda stream: stream.clock.rate_hz)
     times = [each.clock.times_s + (each.clock.origin_s - lead.clock.origin_s) for each in streams]
@@ -206,7 +221,9 @@ def _merged(streams: list[Stream], order: list[Column], contents: Contents, data
             rates = f"{lead.clock.rate_hz:g} Hz, but the rate given is {data.rate_hz:g} Hz"
             raise InputError(f"it is sampled at {rates}.")
     elif data.resample_hz:
-        covered = [_covered(lead.clock.times_s, own, each.clock) for each, own in zip(streams, times)]
+        covered = [
+            _covered(lead.clock.times_s, own, each.clock) for each, own in zip(streams, times)
+        ]
         kept = np.flatnonzero(np.all(covered, axis=0))
         if len(kept) < 2:
             raise InputError("its channels were not recorded at the same time.")
@@ -241,7 +258,9 @@ def _clock_of_rows(clock: Clock, kept: np.ndarray) -> Clock:
 
 def _different_clocks(streams: list[Stream]) -> str:
     rates = {round(stream.clock.rate_hz, 1) for stream in streams}
-    each = "; ".join(f"{listing(one.columns, 4)} at {one.clock.rate_hz:g} Hz" for one in streams[:12])
+    each = "; ".join(
+        f"{listing(one.columns, 4)} at {one.clock.rate_hz:g} Hz" for one in streams[:12]
+    )
     return (
         f"its channels have different {'rates' if len(rates) > 1 else 'clocks'} ({each}). "
         "Choose some with data.channels, or bring them to one rate with data.resample_hz."

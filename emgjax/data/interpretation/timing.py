@@ -44,7 +44,9 @@ def timings(rows: np.ndarray, stamps: np.ndarray, count: int) -> list[Timing]:
         count: How many samples there are.
     """
     steps = np.diff(stamps) / np.diff(rows)
-    if len(rows) == count and np.ptp(steps) < 1e-6 * steps[0]:  # Computed stamps have no faults to find.
+    if (
+        len(rows) == count and np.ptp(steps) < 1e-6 * steps[0]
+    ):  # Computed stamps have no faults to find.
         period = float(stamps[-1] - stamps[0]) / len(steps)
         return [Timing(stamps, period, step=period, precision=0, gaps=(), is_even=True, packet=0)]
 
@@ -93,7 +95,9 @@ def _fit(rows: np.ndarray, stamps: np.ndarray, count: int, in_packets: bool) -> 
         times=times,
         period=period,
         step=step,
-        precision=2 * float(abs(closed - closed.mean() - centred * period).max()) / max(closed[-1] - closed[0], 1e-300),
+        precision=2
+        * float(abs(closed - closed.mean() - centred * period).max())
+        / max(closed[-1] - closed[0], 1e-300),
         gaps=tuple(Gap(int(row), int(size)) for row, size in zip(rows[1:][is_gap], lost)),
         is_even=not (in_packets or skips_ticks or jitter > step / 4),
         packet=float(np.median(np.diff(stamps))) if in_packets else 0,

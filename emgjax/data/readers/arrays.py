@@ -24,7 +24,9 @@ def read_numpy(path: Path, data: DataSettings) -> Contents:
         except ValueError as error:
             if "pickle" not in str(error):
                 raise
-            raise InputError("it holds pickled objects, which could run code. Save plain arrays instead.") from error
+            raise InputError(
+                "it holds pickled objects, which could run code. Save plain arrays instead."
+            ) from error
     return from_variables(variables, data, matlab=False)
 
 

@@ -50,7 +50,9 @@ def _inherited(path: Path, entities: set[str], ending: str) -> list[Path]:
     for folder in path.absolute().parents[:_LEVELS]:
         named = sorted(folder.glob(f"*{ending}"), key=lambda each: len(each.name))
         found[:0] = [
-            each for each in named if each.name.split("_")[-1] == ending and set(each.name.split("_")[:-1]) <= entities
+            each
+            for each in named
+            if each.name.split("_")[-1] == ending and set(each.name.split("_")[:-1]) <= entities
         ]
         if not re.fullmatch(r"emg|eeg|ieeg|(ses|sub)-.*", folder.name):
             break

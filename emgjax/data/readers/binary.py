@@ -37,6 +37,7 @@ def _sample_type(name: str) -> np.dtype:
         dtype = np.dtype(object)
     if dtype.kind not in "iuf":
         raise InputError(
-            f"data.sample_type is {name!r}, but must be like int16, uint8 or float32, or >int16 for big-endian."
+            f"data.sample_type is {name!r}, but must be like int16, uint8 or float32, "
+            "or >int16 for big-endian."
         )
     return dtype.newbyteorder(">" if name.startswith(">") else "<")

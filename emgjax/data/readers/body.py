@@ -72,8 +72,14 @@ class Body:
                 self._broken_lines.append(row.line)
             lines.append(row.line)
 
-        table = np.array(values, object if self._has_text else float).reshape(-1, len(self._columns))
-        columns = [column if is_text else column.astype(float) for column, is_text in zip(table.T, self._is_text)]
+        table = np.array(values, object if self._has_text else float).reshape(
+            -1,
+            len(self._columns),
+        )
+        columns = [
+            column if is_text else column.astype(float)
+            for column, is_text in zip(table.T, self._is_text)
+        ]
         self._blocks.append(_Block(columns, np.array(lines, np.int64)))
 
     def add_text(self, text: str, first_line: int) -> bool:
@@ -193,7 +199,9 @@ class Body:
             return []
 
         columns = [frame[i].to_numpy(object if i in texts else None) for i in frame.columns]
-        are_numbers = all(each.dtype.kind in "if" for i, each in enumerate(columns) if i not in texts)
+        are_numbers = all(
+            each.dtype.kind in "if" for i, each in enumerate(columns) if i not in texts
+        )
         return columns if are_numbers and len(columns) >= len(self._columns) else []
 
     def _are_whole(self, columns: list[np.ndarray], text: str = "") -> bool:
@@ -213,7 +221,11 @@ class Body:
             return False
 
         last = columns[width - 1]
-        if self._ragged or ("" not in last.tolist() if self._is_text[-1] else not missing(last).any()):
+        if self._ragged or (
+            "" not in last.tolist() if self._is_text[-1] else not missing(last).any()
+        ):
             return True
         separators = len(columns[0]) * (len(columns) - 1)
-        return self._separator != " " and '"' not in text and text.count(self._separator) == separators
+        return (
+            self._separator != " " and '"' not in text and text.count(self._separator) == separators
+        )

@@ -90,5 +90,7 @@ def decimal_mark(cells: Iterable[str], stated: str, separator: str) -> str:
     # With 0.123 nowhere, and numbers below 1000 written whole, 1.234 may well be over a thousand.
     some_are_whole = any(cell.lstrip("+-").isdecimal() for cell in distinct)
     if "," in doubtful or (doubtful and separator == ";" and some_are_whole):
-        raise InputError(f"{doubtful!r} may be a decimal or group thousands. Set data.decimal to '.' or ','.")
+        raise InputError(
+            f"{doubtful!r} may be a decimal or group thousands. Set data.decimal to '.' or ','."
+        )
     return "."

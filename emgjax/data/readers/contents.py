@@ -139,7 +139,9 @@ class Contents:
             chosen += found or self._without_a_name(name_key(name))
             if not found and not self._without_a_name(name_key(name)):
                 columns = listing(self.columns, most=40)
-                raise InputError(f"{field} names the column {name!r}, but the columns are {columns}.")
+                raise InputError(
+                    f"{field} names the column {name!r}, but the columns are {columns}."
+                )
 
         if len(set(chosen)) < len(chosen):
             raise InputError(f"{field} names a column twice.")
@@ -152,7 +154,9 @@ class Contents:
         if len(key) < 12 and key.removeprefix("-").isdecimal() and 0 < abs(int(key)) <= count:
             return [self.columns[int(key) - (int(key) > 0)]]
         if len(key) < 12 and first.isdecimal() and last.isdecimal():
-            return self.columns[int(first) - 1 : int(last)] * (int(first) > 0 and int(last) <= count)
+            return self.columns[int(first) - 1 : int(last)] * (
+                int(first) > 0 and int(last) <= count
+            )
 
         ending = [each for each in self.columns if name_key(each.name).endswith(f"/{key}")]
         grouped = [each for each in self.columns if each.group and name_key(each.group) == key]
@@ -163,7 +167,10 @@ def numbered(array: np.ndarray, transpose: bool, notes: list[str]) -> list[Colum
     """The columns of a (time, channel) array. It is turned if asked to, or if it must be."""
     rows, columns = array.shape
     if not transpose and is_too_wide(rows, columns):
-        notes.append(f"The array is {rows} x {columns}, so it is likely transposed. Its rows are read as channels.")
+        notes.append(
+            f"The array is {rows} x {columns}, so it is likely transposed. "
+            "Its rows are read as channels."
+        )
         transpose = True
 
     array = array.T if transpose else array

@@ -65,11 +65,16 @@ class _Reader:
 
         fields = self._attributes(group)
         for name in group:
-            if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink):
+            if not name.startswith("#") and isinstance(
+                group.get(name, getlink=True),
+                h5py.HardLink,
+            ):
                 item = group[name]
                 fields[name] = self.read(item, depth + 1)
                 if isinstance(item, h5py.Dataset):
-                    fields |= {f"{name}/{key}": value for key, value in self._attributes(item).items()}
+                    fields |= {
+                        f"{name}/{key}": value for key, value in self._attributes(item).items()
+                    }
         return fields
 
     def _attributes(self, item: Any) -> dict[str, Any]:

@@ -61,7 +61,8 @@ def general_header(above: list[Row], sample: list[Row], given_hz: float = 0) -> 
     notes = []
     if len(names) > width:
         notes.append(
-            f"The line above the numbers has {len(names)} cells and they have {width}, so it is not their header."
+            f"The line above the numbers has {len(names)} cells and they have {width}, "
+            "so it is not their header."
         )
         names = []
 

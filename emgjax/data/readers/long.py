@@ -18,7 +18,11 @@ def pivoted(contents: Contents) -> Contents:
     """With a column for each channel, if one column names the channel and one holds its value."""
     keys = [column for column in contents.columns if _names_channels(column)]
     others = [column for column in contents.columns if column not in keys]
-    signals = [column for column in others if not column.is_text and role_by_name(column) in (Role.EMG, Role.UNKNOWN)]
+    signals = [
+        column
+        for column in others
+        if not column.is_text and role_by_name(column) in (Role.EMG, Role.UNKNOWN)
+    ]
     if len(keys) != 1 or not signals:
         return contents
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from emgjax.arithmetic import round_up
 from emgjax.data.names import listing
 from emgjax.data.readers.contents import require_small
 from emgjax.data.readers.hdf5 import read_tree
@@ -17,9 +18,16 @@ from emgjax.data.readers.variables import MAX_DEPTH, TOO_DEEP, Opaque
 from emgjax.errors import InputError
 
 # From MathWorks' "MAT-File Format": the types of elements, and the classes of arrays.
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX = 14
+_COMPRESSED = 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_CHAR = 4
+_SPARSE = 5
+_FUNCTION = 16
+_OPAQUE = 17
 _COMPLEX = 1 << 11
 _HEADER_BYTES = 128
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -100,7 +108,8 @@ def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
         if kind >> 16:  # A small element, whose bytes are inside its tag.
             kind, size, start, following = kind & 0xFFFF, kind >> 16, position + 4, position + 8
         else:
-            start, following = position + 8, position + 8 + -(-size // 8) * 8
+            start = position + 8
+            following = position + 8 + round_up(size, 8)
         if start + size > min(len(data), following) or kind not in {*_PLAIN_TYPES, _MATRIX}:
             raise ValueError("an element has an impossible size or type")
         elements.append((kind, data[start : start + size]))
@@ -109,7 +118,7 @@ def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
 
 
 def _check_array(data: memoryview, order: str, depth: int) -> tuple[str, str] | None:
-    """Refuses an array that lacks the parts which it announces. Returns an object's name and class."""
+    """Refuses an array that lacks the parts it announces. Returns an object's name and class."""
     if depth > MAX_DEPTH:
         raise InputError(TOO_DEEP)
     if not data:
@@ -167,7 +176,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if type(value).__name__ == "MatlabOpaque":
-        is_table = any(b"table" in each for each in value.ravel()[0].tolist() if isinstance(each, bytes))
+        is_table = any(
+            b"table" in each for each in value.ravel()[0].tolist() if isinstance(each, bytes)
+        )
         return Opaque("table" if is_table else "object")
     if not isinstance(value, np.ndarray):
         return value

@@ -9,7 +9,9 @@ from emgjax.data.readers.vocabulary import ROLES
 from emgjax.data.units import SECONDS
 from emgjax.errors import InputError
 
-_NUMBER = r"(?P<number>\d{1,3}[ ',.\u00a0\u202f]\d{3}(?:\.\d+)?(?!\d)|\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
+_NUMBER = (
+    r"(?P<number>\d{1,3}[ ',.\u00a0\u202f]\d{3}(?:\.\d+)?(?!\d)|\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
+)
 # A bare "rate" counts only with no word before it: there are baud, heart and frame rates too.
 _RATE_NAME = (
     r"sampl[a-z]*[ _-]?(?:rate|freq[a-z]*)|samples per second|abtastrate"

@@ -73,4 +73,6 @@ def _has_table(sheet: Any) -> bool:
 def _text_of(value: Any) -> str:
     text = "" if value is None else str(value)
     # With three decimals, a float could pass for grouped thousands.
-    return f"{text}0" if isinstance(value, float) and text[-4:-3] == "." and "e" not in text else text
+    return (
+        f"{text}0" if isinstance(value, float) and text[-4:-3] == "." and "e" not in text else text
+    )

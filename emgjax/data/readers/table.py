@@ -97,7 +97,9 @@ def _guess_header(head: list[Row], data: DataSettings) -> Header:
 def first_data_row(head: list[Row]) -> int:
     """The first row with numbers where the later rows have them."""
     later = [row for row in head[len(head) // 2 :] if not row.is_comment][-20:]
-    counts = collections.Counter(i for row in later for i, cell in enumerate(row.cells) if is_number(cell))
+    counts = collections.Counter(
+        i for row in later for i, cell in enumerate(row.cells) if is_number(cell)
+    )
     most = max(counts.values(), default=0)
     numeric = {i for i, count in counts.items() if 2 * count >= most}
 
@@ -112,7 +114,12 @@ def first_data_row(head: list[Row]) -> int:
     for start, row in enumerate(head):
         filled = [cell for cell in row.cells if cell.strip()]
         # Such as "Subject, 7".
-        is_setting = 0 in numeric and not is_number(filled[0]) and len(filled) <= 3 and len(filled) != len(numeric)
+        is_setting = (
+            0 in numeric
+            and not is_number(filled[0])
+            and len(filled) <= 3
+            and len(filled) != len(numeric)
+        )
         found = 0 if is_setting else numbers_in(start)
         if found and (2 * found > len(numeric) or all(map(is_number, filled))):
             break
@@ -145,7 +152,9 @@ def _numbers_the_columns(row: Row, below: Row) -> bool:
 
     pairs = zip(row.cells, below.cells)
     is_named = any(is_number(under) and not is_number(cell) for cell, under in pairs)
-    fractions_below = any(is_number(cell) and not cell.strip().lstrip("+-").isdecimal() for cell in below.cells)
+    fractions_below = any(
+        is_number(cell) and not cell.strip().lstrip("+-").isdecimal() for cell in below.cells
+    )
     from_the_start = numbers[0] in ("0", "1")
     return is_named or (from_the_start and (fractions_below or len(numbers) >= 4))
 

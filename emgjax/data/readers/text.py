@@ -50,7 +50,10 @@ def read(path: Path, data: DataSettings) -> Contents:
         elif following := file.readline():
             table = Table(rows, data, separator)
             if rewriter or not _ends_line(path) or not table.body.add_file(path, file.encoding):
-                blocks = itertools.chain([following + _next_block(file)], iter(lambda: _next_block(file), ""))
+                blocks = itertools.chain(
+                    [following + _next_block(file)],
+                    iter(lambda: _next_block(file), ""),
+                )
                 _add_blocks(table, blocks, next_line, separator, rewriter)
             contents = table.contents()
         else:
@@ -141,7 +144,9 @@ def _encoding(path: Path, stated: str, notes: list[str]) -> str:
             try:
                 b"\0\0\0\0".decode(stated, "ignore")
             except (LookupError, ValueError):
-                raise InputError(f"data.encoding is {stated!r}, which is no known encoding.") from None
+                raise InputError(
+                    f"data.encoding is {stated!r}, which is no known encoding."
+                ) from None
             return stated
 
         # UTF-16 without a mark shows by the zero in every other byte.
@@ -157,7 +162,10 @@ def _encoding(path: Path, stated: str, notes: list[str]) -> str:
                     decoder.decode(block)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
-            notes.append("It is not UTF-8, so it is read as Windows-1252. If names look wrong, set data.encoding.")
+            notes.append(
+                "It is not UTF-8, so it is read as Windows-1252. If names look wrong, "
+                "set data.encoding."
+            )
             file.seek(0)
             blocks = iter(lambda: file.read(1 << 20), b"")
             return "latin-1" if any(map(_UNDEFINED_IN_1252.search, blocks)) else "cp1252"
@@ -187,7 +195,9 @@ def _likeliest_separator(lines: list[str], decimal: str) -> str:
 
     shares = {separator: share(separator) for separator in _SEPARATORS if separator != decimal}
     best = max(shares, key=shares.__getitem__)
-    if not shares[best] or (best == "," and not decimal and _is_one_column(lines[0], lines[len(lines) // 2 :])):
+    if not shares[best] or (
+        best == "," and not decimal and _is_one_column(lines[0], lines[len(lines) // 2 :])
+    ):
         return "\t"
     return best
 

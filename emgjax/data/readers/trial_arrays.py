@@ -49,7 +49,9 @@ def as_trials(
         axes = _axes_of_matrix(signal.shape, data.transpose, name_counts, notes)
     elif signal.ndim == 3 and not data.transpose:
         axes = _axes_of_stack(signal.shape, data, label_counts, name_counts, matlab)
-        notes.append(f"The array {signal.shape} is read as ({', '.join(axes)}). data.axes says otherwise.")
+        notes.append(
+            f"The array {signal.shape} is read as ({', '.join(axes)}). data.axes says otherwise."
+        )
     else:
         axes = []
     return list(_arranged(signal, axes))
@@ -76,7 +78,10 @@ def _axes_of_matrix(
     rows, columns = shape
     names_the_rows = rows in name_counts and rows < columns
     if not transpose and (is_too_wide(rows, columns) or names_the_rows):
-        notes.append(f"The array is {rows} x {columns}, so it is likely transposed. Its rows are read as channels.")
+        notes.append(
+            f"The array is {rows} x {columns}, so it is likely transposed. "
+            "Its rows are read as channels."
+        )
         transpose = True
     return ["channel", "time"] if transpose else ["time", "channel"]
 
@@ -90,7 +95,12 @@ def _axes_of_stack(
 ) -> list[str]:
     """Of the usual orders, the first that fits the most of what else the file says."""
     grid = re.fullmatch(r"(\d+)x(\d+)( ring)?", data.layout)
-    in_python = ["trial channel time", "trial time channel", "time channel trial", "channel time trial"]
+    in_python = [
+        "trial channel time",
+        "trial time channel",
+        "time channel trial",
+        "channel time trial",
+    ]
     rare = ["time trial channel", "channel trial time"]
     grids = ["time channel channel", "channel channel time"]
     orders = [each.split() for each in (in_python[::-1] if matlab else in_python) + rare + grids]
@@ -124,7 +134,9 @@ def _from_cell(
     are_equal_vectors = len(shapes) == 1 and cells[0].ndim == 1
     if not axes and are_equal_vectors and len(cells) not in label_counts:
         axes = ["channel", "time"]
-        notes.append(f"Its {len(cells)} cells are read as channels. For trials, set data.axes to trial,time.")
+        notes.append(
+            f"Its {len(cells)} cells are read as channels. For trials, set data.axes to trial,time."
+        )
     if axes[:1] == ["channel"] and are_equal_vectors:
         return list(_arranged(np.stack(cells), axes))
 
@@ -140,6 +152,8 @@ def _from_cell(
 
     trials = [trial for cell in cells for trial in _arranged(cell, inner)]
     if len({trial.shape[1] for trial in trials}) > 1:
-        raise InputError(f"its trials differ in their channels: their shapes are {listing(shapes)}.")
+        raise InputError(
+            f"its trials differ in their channels: their shapes are {listing(shapes)}."
+        )
     notes.append(f"Its {len(trials)} trials of ({', '.join(inner)}) are joined.")
     return trials

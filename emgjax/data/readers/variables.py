@@ -1,4 +1,4 @@
-"""From a file's named arrays to columns: the signal, its rate and names, and what lies beside it."""
+"""From a file's named arrays to columns: the signal, its rate and names, and what is beside it."""
 
 import dataclasses
 import re
@@ -24,7 +24,11 @@ _RATES = re.compile(
     r"(emg)?(fs|sf|sr|srate|sfreq|fsamp(le)?|rate|freq(uency)?|sampl(e|ing)(rate|freq(uency)?))"
     r"(hz|emg)?"
 )
-_SIGNALS = (("emg", "semg"), ("data", "raw", "signal", "signals", "samples", "x"), ("trial", "trials"))
+_SIGNALS = (
+    ("emg", "semg"),
+    ("data", "raw", "signal", "signals", "samples", "x"),
+    ("trial", "trials"),
+)
 _NAMES = ("description", "channels", "channelnames", "chnames", "channellabels", "names", "name")
 _LABELS = ("y", "trialinfo", "classes", "gestures", "targets")
 
@@ -67,7 +71,9 @@ def from_variables(tree: Mapping[str, Any], data: DataSettings, matlab: bool) ->
 
 def fit_length(values: np.ndarray, length: int) -> np.ndarray:
     """Cut to `length`, or lengthened with the last value."""
-    return values if len(values) == length else values[np.minimum(np.arange(length), len(values) - 1)]
+    return (
+        values if len(values) == length else values[np.minimum(np.arange(length), len(values) - 1)]
+    )
 
 
 def _flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -123,7 +129,11 @@ def _choose_signal(variables: Mapping[str, Any], wanted: str) -> list[str]:
     plausible = [name for name in usable if _role(name) in (Role.EMG, Role.UNKNOWN, Role.DOUBTFUL)]
     tiers = [
         *([name for name in usable if _plain(name) in names] for names in _SIGNALS[:2]),
-        [name for name in usable if _plain(name) in _SIGNALS[2] and not _is_vector(variables[name])],
+        [
+            name
+            for name in usable
+            if _plain(name) in _SIGNALS[2] and not _is_vector(variables[name])
+        ],
         [name for name in plausible if _role(name) == Role.EMG],
         [name for name in plausible if not _is_vector(variables[name])],
         plausible,
@@ -145,7 +155,8 @@ def _choose_signal(variables: Mapping[str, Any], wanted: str) -> list[str]:
         )
     held = [_describe(name, value) for name, value in variables.items() if _size(value) > 1]
     raise InputError(
-        f"set data.variable to the array of EMG. It holds {listing(held, most=30) or 'no array of numbers'}."
+        "set data.variable to the array of EMG. "
+        f"It holds {listing(held, most=30) or 'no array of numbers'}."
     )
 
 
@@ -178,7 +189,9 @@ def _read_signal(
     is_fieldtrip = any(_plain(name) == "fsample" for name in others)
     for name, value in names.items():
         # FieldTrip keeps the channels' names in "label".
-        might_name = _plain(name) in ("label", "labels") and (len(value) != len(trials) or is_fieldtrip)
+        might_name = _plain(name) in ("label", "labels") and (
+            len(value) != len(trials) or is_fieldtrip
+        )
         if len(value) == len(columns) and (_plain(name) in _NAMES or might_name):
             contents.named = True
             for column, text in zip(columns, _take(others, name)):
@@ -199,11 +212,19 @@ def _take_rate(others: dict[str, Any], given_hz: float) -> float:
                 raise InputError(f"its trials or channels have different rates ({name}: {shown}).")
 
     of_emg = [rates for name, rates in stated.items() if "emg" in name.lower()]
-    rates = sorted({rate for each in of_emg or stated.values() for rate in each if 0 < rate < np.inf})
+    rates = sorted(
+        {rate for each in of_emg or stated.values() for rate in each if 0 < rate < np.inf}
+    )
     return choose_rate(rates, given_hz) if len(rates) > 1 else next(iter(rates), 0)
 
 
-def _beside(name: str, value: Any, lengths: list[int], rate_hz: float, data: DataSettings) -> list[Column]:
+def _beside(
+    name: str,
+    value: Any,
+    lengths: list[int],
+    rate_hz: float,
+    data: DataSettings,
+) -> list[Column]:
     """The columns that another variable gives: with a value for each sample, or for each trial."""
     if isinstance(value, Opaque) or not _size(value):
         return []
@@ -216,19 +237,33 @@ def _beside(name: str, value: Any, lengths: list[int], rate_hz: float, data: Dat
         # Angles may run at their own rate, along with their own times.
         is_chosen = name_key(short) in map(name_key, data.joints)
         on_own_clock = is_chosen or _role(name) in (Role.ANGLE, Role.TIME)
-        if not on_own_clock or len(lengths) > 1 or isinstance(value, list) or value.ndim not in (1, 2):
+        if (
+            not on_own_clock
+            or len(lengths) > 1
+            or isinstance(value, list)
+            or value.ndim not in (1, 2)
+        ):
             return []
-        values, rate_hz = value, 0
+        values = value
+        rate_hz = 0
 
     if values.ndim == 1:
         return [Column(short, values, rate_hz, role=role, aliases=(name,))]
     if values.shape[1] > len(values) or is_label:
         return []
-    return [Column(f"{short} {i + 1}", each, rate_hz, role=role, group=short) for i, each in enumerate(values.T)]
+    return [
+        Column(f"{short} {i + 1}", each, rate_hz, role=role, group=short)
+        for i, each in enumerate(values.T)
+    ]
 
 
-def _for_each_sample(value: Variable, lengths: list[int], is_time: bool, is_label: bool) -> np.ndarray | None:
-    """A variable as (sample,) or (sample, column), or None if it does not line up with the signal."""
+def _for_each_sample(
+    value: Variable,
+    lengths: list[int],
+    is_time: bool,
+    is_label: bool,
+) -> np.ndarray | None:
+    """A variable as (sample,) or (sample, column), or None if it does not fit the signal."""
     if isinstance(value, np.ndarray):
         if value.size == 1:
             return np.repeat(value.ravel(), sum(lengths)) if is_label else None
@@ -266,7 +301,10 @@ def _is_unit(name: str, others: dict[str, Any]) -> bool:
 
 
 def _is_label(name: str, data: DataSettings) -> bool:
-    if data.label_column and name_key(data.label_column) in (name_key(name), name_key(_short(name))):
+    if data.label_column and name_key(data.label_column) in (
+        name_key(name),
+        name_key(_short(name)),
+    ):
         return True
     return _role(name) == Role.LABEL
 

@@ -8,7 +8,8 @@ from emgjax.data.readers.contents import Column, Role
 
 _WORDS = {
     Role.TIME: (
-        "time times timestamp timestamps stamp elapsed zeit tiempo temps tempo seconds millis micros date datetime"
+        "time times timestamp timestamps stamp elapsed zeit tiempo temps tempo seconds millis "
+        "micros date datetime"
     ),
     Role.LABEL: "label labels relabel class gesture movement target stimulus restimulus motion",
     Role.REPETITION: "repetition rerepetition rep trial",
@@ -51,7 +52,9 @@ def role_by_name(column: Column) -> Role:
         return Role.EMG
 
     for role in roles:
-        if role in (Role.OTHER, Role.ANGLE) or (role in (Role.LABEL, Role.REPETITION) and not in_volts):
+        if role in (Role.OTHER, Role.ANGLE) or (
+            role in (Role.LABEL, Role.REPETITION) and not in_volts
+        ):
             return role
     # "Index" alone counts rows, but "index flexor" is a muscle.
     if Role.COUNTER in roles and all(word in ROLES or word in _NUMBER_WORDS for word in words):

@@ -39,7 +39,9 @@ class _Stream:
         kind = _field(self.info, "type").lower()
         if _field(self.info, "channel_format") == "string" or "marker" in kind:
             return True
-        return not self.rate_hz and len(self.values[0]) == 1 and "emg" not in kind + self.name.lower()
+        return (
+            not self.rate_hz and len(self.values[0]) == 1 and "emg" not in kind + self.name.lower()
+        )
 
     def is_called(self, name: str) -> bool:
         names = self.name, self.number, _field(self.info, "type"), _field(self.info, "source_id")
@@ -61,7 +63,10 @@ def read(path: Path, data: DataSettings) -> Contents:
 
     contents = Contents([Column("time", chosen[0].times, unit="s", role=Role.TIME)])
     for stream in chosen:
-        contents.columns += _columns(stream, prefix=f"{stream.name} {stream.number}/" * (len(chosen) > 1))
+        contents.columns += _columns(
+            stream,
+            prefix=f"{stream.name} {stream.number}/" * (len(chosen) > 1),
+        )
 
     # The other streams are there for `data.joints` to name.
     others = [stream for stream in signals if stream not in chosen]
@@ -124,10 +129,13 @@ def _events(markers: list[_Stream], name: str, notes: list[str]) -> list[Event]:
     chosen = [stream for stream in markers if not name or stream.is_called(name)]
     if name and not chosen:
         found = listing(markers) or "none"
-        raise InputError(f"data.events names the stream {name!r}, but those of markers are: {found}.")
+        raise InputError(
+            f"data.events names the stream {name!r}, but those of markers are: {found}."
+        )
     if len(chosen) > 1:
         notes.append(
-            f"The markers of several streams are merged: {listing(chosen)}. data.events=embedded:NAME chooses one."
+            f"The markers of several streams are merged: {listing(chosen)}. "
+            "data.events=embedded:NAME chooses one."
         )
 
     events = []

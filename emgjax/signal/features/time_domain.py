@@ -1,6 +1,7 @@
-"""Time-domain features. Each takes one window (time, channel) and gives (channel,) or (value, channel).
+"""Time-domain features.
 
-A ratio whose denominator vanishes, as on a flat window, is 0.
+Each takes one window (time, channel), and gives (channel,) or (value, channel). A ratio whose
+denominator vanishes, as on a flat window, is 0.
 """
 
 import jax
@@ -63,33 +64,51 @@ def willison_amplitude(x: jax.Array, threshold: jax.Array) -> jax.Array:
 
 def standard_moment(x: jax.Array, order: int) -> jax.Array:
     """Skewness at order 3, and Pearson's kurtosis at order 4."""
-    return ((centred(x) * ratio(jnp.ones(()), jnp.sqrt(variance(x)))[None]) ** order).mean(0)
+    inverse_spread = ratio(jnp.ones(()), jnp.sqrt(variance(x)))
+    return ((centred(x) * inverse_spread[None]) ** order).mean(0)
 
 
 def hjorth(x: jax.Array) -> jax.Array:
     """Activity, mobility and complexity (Hjorth 1970), with differences for derivatives."""
-    activity, slope, curve = variance(x), variance(difference(x)), variance(difference(difference(x)))
+    activity = variance(x)
+    slope = variance(difference(x))
+    curve = variance(difference(difference(x)))
+
     mobility = jnp.sqrt(ratio(slope, activity))
-    return jnp.stack([activity, mobility, ratio(jnp.sqrt(ratio(curve, slope)), mobility)])
+    complexity = ratio(jnp.sqrt(ratio(curve, slope)), mobility)
+    return jnp.stack([activity, mobility, complexity])
 
 
 def autoregression(x: jax.Array, order: int = 4) -> jax.Array:
     """a[1:] of the model sum(a[k] x[t - k]) = noise, with a[0] = 1, by Burg's method."""
-    ahead, behind, coefficients = x[1:], x[:-1], []  # type: ignore[var-annotated]
+    ahead = x[1:]  # The errors of predicting forwards and backwards.
+    behind = x[:-1]
+    coefficients: list[jax.Array] = []
+
     for _ in range(order):
         reflection = ratio(-2 * (ahead * behind).sum(0), (ahead * ahead + behind * behind).sum(0))
-        coefficients = [*(a + reflection * b for a, b in zip(coefficients, coefficients[::-1])), reflection]
-        ahead, behind = (ahead + reflection[None] * behind)[1:], (behind + reflection[None] * ahead)[:-1]
+
+        # Levinson's recursion.
+        mirrored = zip(coefficients, coefficients[::-1])
+        coefficients = [*(a + reflection * b for a, b in mirrored), reflection]
+        ahead, behind = (
+            (ahead + reflection[None] * behind)[1:],
+            (behind + reflection[None] * ahead)[:-1],
+        )
     return jnp.stack(coefficients)
 
 
 def histogram(x: jax.Array, bins: int = 5) -> jax.Array:
-    """Counts in equal bins from the window's least to its greatest value. A flat window fills the middle one."""
-    low, span = x.min(0, keepdims=True), jnp.ptp(x, axis=0, keepdims=True)
-    place = jnp.where(span > 0, jnp.minimum(jnp.floor(ratio(bins * (x - low), span)), bins - 1), bins // 2)
+    """Counts in equal bins from the least value to the greatest. A flat window fills the middle."""
+    low = x.min(0, keepdims=True)
+    span = jnp.ptp(x, axis=0, keepdims=True)
+
+    place = jnp.minimum(jnp.floor(ratio(bins * (x - low), span)), bins - 1)
+    place = jnp.where(span > 0, place, bins // 2)
     return jnp.stack([(place == each).sum(0, dtype=jnp.float32) for each in range(bins)])
 
 
 def covariance(x: jax.Array) -> jax.Array:
     """The upper triangle of the channels' covariance matrix, row by row (pair,)."""
-    return (jnp.matmul(centred(x).T, centred(x), precision="highest") / len(x))[jnp.triu_indices(x.shape[1])]
+    matrix = jnp.matmul(centred(x).T, centred(x), precision="highest") / len(x)
+    return matrix[jnp.triu_indices(x.shape[1])]

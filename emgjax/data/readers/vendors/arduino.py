@@ -55,10 +55,13 @@ def parse(line: str) -> tuple[str, tuple[str, ...], list[str]]:
     """A line's time, its values' names and its values. The first two may be empty."""
     time = ""
     if stamped := _STAMP.match(line):
-        time, line = stamped[1], stamped[2]
+        time = stamped[1]
+        line = stamped[2]
     line = line.strip().rstrip(",;")
 
-    names, cells, position = [], [], 0
+    names = []
+    cells = []
+    position = 0
     while pair := _PAIR.match(line, position):
         names.append(pair[1])
         cells.append(pair[2])

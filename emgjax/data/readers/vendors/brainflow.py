@@ -26,7 +26,9 @@ def name_columns(contents: Contents) -> None:
     columns = contents.columns
     if len(columns) not in _BOARDS or any(column.is_text for column in columns):
         return
-    counter, time, marker = columns[0], columns[-2], columns[-1]
+    counter = columns[0]
+    time = columns[-2]
+    marker = columns[-1]
     is_unix_time = bool(((time.values > 1e9) & (time.values < 4e9)).mean() > 0.9)
     if not is_unix_time or (marker.values == 0).mean() < 0.5:
         return
@@ -38,9 +40,11 @@ def name_columns(contents: Contents) -> None:
     for column in columns:
         column.role = Role.OTHER
     for column in columns[1 : 1 + count]:
-        column.role, column.unit = Role.EMG, "uV"
+        column.role = Role.EMG
+        column.unit = "uV"
     counter.role = Role.COUNTER
-    time.role, time.unit = Role.TIME, "s"
+    time.role = Role.TIME
+    time.unit = "s"
     marker.aliases = ("marker",)
 
     contents.usual_rate_hz = usual_hz

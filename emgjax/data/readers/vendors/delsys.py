@@ -12,7 +12,10 @@ from emgjax.data.readers.header import Header, general_header, trimmed
 from emgjax.data.readers.rates import rate_in_cell
 from emgjax.data.units import split_unit
 
-_LABEL = re.compile(r"Label: (.+?) Sampling frequency: (\d+[.,]?\d*(?:e[+-]?\d{1,3})?) .*? Unit: (\S*)", re.I)
+_LABEL = re.compile(
+    r"Label: (.+?) Sampling frequency: (\d+[.,]?\d*(?:e[+-]?\d{1,3})?) .*? Unit: (\S*)",
+    re.I,
+)
 _RATE_IN_NAME = re.compile(r"(?: -)? ?\((-?[\d.,]{1,20} ?Hz)\)")
 _MARKER_COLUMNS = ("type", "name", "label", "time (s)")
 
@@ -26,7 +29,8 @@ def emgworks_header(head: list[Row]) -> Header | None:
         return None
 
     header = general_header(head[start - 1 : start], head[start:])
-    header.start, header.ragged = start, True
+    header.start = start
+    header.ragged = True
     matches = (_LABEL.search(row.text[:500]) for row in head[:start])
     stated = {match[1]: match for match in matches if match}
     for column in header.columns:
@@ -84,7 +88,8 @@ def _signal_column(text: str) -> Column:
     name, unit = split_unit(_RATE_IN_NAME.sub("", text))
     column = Column(name, rate_hz=rate_in_cell(rate[1]) if rate else 0, unit=unit, aliases=(name,))
     if "time series" in name.lower():
-        column.role, column.unit = Role.TIME, unit or "s"
+        column.role = Role.TIME
+        column.unit = unit or "s"
     else:
         column.role = Role.EMG if re.match(r"EMG(?! RMS)", name) else Role.BESIDE
     return column
@@ -100,7 +105,9 @@ def _name_by_sensor(columns: list[Column], cells: list[str]) -> None:
     # The serial number is left off where it can be, so that a replaced sensor keeps its name.
     short = {owner: re.sub(r" ?\(\d+\)$", "", owner) for owner in owners}
     names = short if len(set(short.values())) == len(short) else {owner: owner for owner in owners}
-    emg_count = collections.Counter(owner for owner, column in zip(owners, columns) if column.role == Role.EMG)
+    emg_count = collections.Counter(
+        owner for owner, column in zip(owners, columns) if column.role == Role.EMG
+    )
     if not emg_count:  # Only envelopes were exported.
         for column in columns:
             column.role = Role.UNKNOWN if column.role == Role.BESIDE else column.role
@@ -119,5 +126,7 @@ def _take_markers(contents: Contents, signals: int, places: dict[str, int]) -> N
         for name, label, time in zip(names, labels, times):
             if re.fullmatch(r"\s*\d+([.,]\d*)?\s*", str(time)):
                 onset_s = float(str(time).replace(",", "."))
-                contents.events.append(Event(onset_s, math.nan, plain_class(label) or plain_class(name)))
+                contents.events.append(
+                    Event(onset_s, math.nan, plain_class(label) or plain_class(name))
+                )
     del contents.columns[signals:]

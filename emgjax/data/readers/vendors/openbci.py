@@ -32,7 +32,8 @@ def header(head: list[Row]) -> Header | None:
     columns = [Column(name, rate_hz=rate_hz, role=Role.BESIDE) for name in names]
     for column in columns:
         if re.match(r"E[EXM]G Channel", column.name):
-            column.role, column.unit = Role.EMG, "uV"
+            column.role = Role.EMG
+            column.unit = "uV"
     return Header(columns, start, notes=notes, finish=_add_markers)
 
 
@@ -50,7 +51,9 @@ def sd_card(head: list[str]) -> Rewriter | None:
         if not match:
             # The board adds times and statistics, and the rest of its last block is padding.
             return "?" if line.count(",") > 1 else ""
-        counts = (int.from_bytes(bytes.fromhex(each), signed=True) for each in match[2].split(",")[1:])
+        counts = (
+            int.from_bytes(bytes.fromhex(each), signed=True) for each in match[2].split(",")[1:]
+        )
         microvolts = (f"{each * _MICROVOLTS_PER_COUNT:.4f}" for each in counts)
         return ",".join([str(int(match[1], 16)), *microvolts])
 

@@ -24,7 +24,14 @@ def header(head: list[Row]) -> Header | None:
             for number, device in enumerate(ordered, 1)
             for column in _columns(device, prefix=f"{number}/" * (len(ordered) > 1))
         ]
-    except (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError) as error:
+    except (
+        AttributeError,
+        LookupError,
+        OverflowError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise InputError(f"its OpenSignals header is damaged ({error!r}).") from error
     if not columns:
         raise InputError("its OpenSignals header names no column.")
@@ -39,7 +46,8 @@ def header(head: list[Row]) -> Header | None:
 
 def _columns(device: dict[str, Any], prefix: str) -> list[Column]:
     """The analog inputs come last, after the sequence number and the digital ones."""
-    names, sensors = device["column"], device["sensor"]
+    names = device["column"]
+    sensors = device["sensor"]
     rate_hz = float(device["sampling rate"])
     if not 0 < rate_hz < math.inf:
         raise ValueError("sampling rate")

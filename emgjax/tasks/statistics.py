@@ -21,7 +21,9 @@ def wilcoxon(first: Sequence[float], second: Sequence[float]) -> float:
 
     if len(first) < 2:
         return np.nan
-    return float(stats.wilcoxon(first, second).pvalue) if np.any(np.subtract(first, second)) else 1.0
+    if not np.any(np.subtract(first, second)):
+        return 1.0
+    return float(stats.wilcoxon(first, second).pvalue)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

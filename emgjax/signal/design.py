@@ -3,6 +3,8 @@
 They have SciPy's response. Importing `scipy.signal` would take longer than a short run's training.
 """
 
+from typing import Any
+
 import numpy as np
 
 from emgjax.errors import InputError
@@ -66,7 +68,9 @@ def _require_possible(rate_hz: float, low_hz: float, high_hz: float, order: int)
     if 0 < high_hz <= low_hz:
         raise InputError(f"filter.low_hz ({low_hz:g}) must be below filter.high_hz ({high_hz:g}).")
     if order < 2 or order % 2:
-        raise InputError(f"A filter's order counts both edges, so it must be even and positive, not {order}.")
+        raise InputError(
+            f"A filter's order counts both edges, so it must be even and positive, not {order}."
+        )
 
 
 def _digital(analogue: np.ndarray) -> np.ndarray:
@@ -82,7 +86,7 @@ def _pairs(poles: np.ndarray) -> list[np.ndarray]:
     return sorted(pairs, key=lambda pair: abs(pair).max())
 
 
-def _section(zeros: list, poles: np.ndarray, passed: complex) -> tuple[float, ...]:
+def _section(zeros: list, poles: np.ndarray, passed: Any) -> tuple[float, ...]:
     """With a gain of 1 at the point `passed` of the unit circle."""
     gain = abs(np.prod(passed - poles) / np.prod(passed - np.array(zeros)))
     above = np.pad(gain * np.poly(zeros).real, (0, 2 - len(poles)))

@@ -1,0 +1,234 @@
+"""scikit-learn estimators, on windows that are already cut."""
+
+import os
+from typing import Any, Self
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import type_of_target
+from sklearn.utils.validation import check_is_fitted
+
+from emgjax.config import load_config
+from emgjax.config.fields import Overrides, as_settings
+from emgjax.config.settings import Settings, TaskSettings, WindowSettings
+from emgjax.data.layout import Layout
+from emgjax.decoding.design import design_filter, design_frontend
+from emgjax.decoding.frontend import Frontend
+from emgjax.decoding.windows import forward
+from emgjax.errors import InputError
+from emgjax.models import Shapes, build_network
+from emgjax.models.network import Network
+from emgjax.models.structure import named_arrays, with_arrays
+from emgjax.signal.augment import Augmentation
+from emgjax.signal.filters import apply_filter, init_filter
+from emgjax.tasks import MultiLabel, SingleLabel, Task
+from emgjax.tasks.losses import LOSSES
+from emgjax.training.examples import Examples
+from emgjax.training.loop import fit
+from emgjax.training.measure import fit_scale
+from emgjax.training.trainee import Trainee
+
+# Whoever cut the windows has filtered the signal, which is better done before cutting.
+_UNFILTERED = {"filter.low_hz": 0, "filter.high_hz": 0, "filter.notch_width_hz": 0}
+_FOR_RECORDINGS = ("data.", "split.", "window.", "simulator.", "placement.", "task.name")
+
+
+class _Estimator(BaseEstimator):
+    """What does not depend on the task."""
+
+    def __init__(
+        self,
+        rate_hz: float,
+        config: Any = "best",
+        overrides: Overrides | None = None,
+        layout: str | Layout = "",
+        random_state: int | None = None,
+    ):
+        self.rate_hz = rate_hz
+        self.config = config
+        self.overrides = overrides
+        self.layout = layout
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _settings(self) -> Settings:
+        overrides = dict(self.overrides or {})
+        for name in overrides:
+            if name.startswith(_FOR_RECORDINGS) and name != "data.mains_hz":
+                raise InputError(f"{name} does not apply to windows that are already cut.")
+        if self.random_state is not None:
+            overrides["seed"] = self.random_state
+
+        is_name = isinstance(self.config, str | os.PathLike)
+        config = load_config(self.config) if is_name else self.config
+        return as_settings(config, _UNFILTERED | overrides)
+
+    def _fit(
+        self,
+        windows: np.ndarray,
+        targets: np.ndarray,
+        task: Task,
+        settings: Settings,
+    ) -> None:
+        count, length, channels = windows.shape
+        if len(targets) != count:
+            raise InputError(f"There are {count} windows, but {len(targets)} targets.")
+
+        frontend = self._frontend(settings, length, channels)
+        rows = _filtered(frontend, windows[:: max(count // 4096, 1)]).reshape(-1, channels)
+        frontend = frontend.measured_on(rows, names=[str(i) for i in range(channels)])
+        layout = self.layout
+        layout = layout if isinstance(layout, Layout) else Layout.parse(layout, channels)
+        if layout.channels != channels:
+            raise InputError(f"The layout has {layout.channels} electrodes, and X {channels}.")
+
+        shapes = Shapes(layout, frontend.depth, frontend.columns, len(task.score_names))
+        network = build_network(settings.model, settings.input, shapes, settings.seed)
+        examples = Examples.of_arrays(_frames(frontend, windows), targets)
+        fit_scale(network, examples)
+
+        features = frontend.feature_set if frontend.features else None
+        trainee = Trainee(
+            network=network,
+            task=task,
+            layout=layout,
+            train=examples,
+            settings=settings.train,
+            augmentation=Augmentation(settings.augment, features),
+            balance=settings.task.balance,
+            seed=settings.seed,
+        )
+        [trained] = fit([trainee])
+
+        # Plain arrays, so that a fitted estimator can be pickled.
+        self.weights_ = jax.device_get(named_arrays(trained.network))
+        self.settings_ = settings
+        self.frontend_ = frontend
+        self.shapes_ = shapes
+        self.task_ = task
+        self.n_features_in_ = channels
+
+    def _frontend(self, settings: Settings, length: int, channels: int) -> Frontend:
+        if settings.input.context_windows > 1:
+            raise InputError("Windows that are already cut have no context. Cut longer ones.")
+
+        # fTDD compares two windows, which are here the first and the last four fifths of one.
+        has_two = "ftdd" in (str(name).lower() for name in settings.input.features)
+        hop = max(length // 5, 1)
+        window = WindowSettings(length_samples=length - hop if has_two else length, hop_samples=hop)
+
+        sections = design_filter(settings.filter, self.rate_hz, [settings.data.mains_hz])
+        return design_frontend(self.rate_hz, channels, sections, window, settings.input)
+
+    def _network(self) -> Network:
+        blank = build_network(self.settings_.model, self.settings_.input, self.shapes_)
+        return with_arrays(blank, self.weights_)
+
+    def _scores(self, x: ArrayLike) -> np.ndarray:
+        check_is_fitted(self)
+        windows = _as_windows(x)
+        expected = self.frontend_.channels, self.frontend_.span
+        if windows.shape[:0:-1] != expected:
+            raise InputError(
+                f"X is (window, channel, time) = {np.shape(x)}, but this was fitted on "
+                f"{expected[0]} channels and {expected[1]} samples."
+            )
+
+        frames = _frames(self.frontend_, windows)
+        examples = Examples.of_arrays(frames, targets=np.zeros(len(frames)))
+        return forward(self._network(), self.task_, examples).scores
+
+
+class Classifier(ClassifierMixin, _Estimator):
+    """Any of the networks as a scikit-learn classifier of windows (window, channel, time).
+
+    Overlapping windows share samples. Cross-validate with `groups`, such as each window's
+    repetition, or the scores will be far too high.
+
+    Args:
+        rate_hz: Samples a second.
+        config: A config or its name. Its model, input, augmentation, loss and training count.
+        overrides: Config fields by their dotted names. No filter is applied unless these set one.
+        layout: Where the electrodes sit, as in `data.layout`.
+        random_state: The seed, in place of the config's.
+
+    Attributes:
+        classes_: The classes, or for a table of 0s and 1s, the numbers of its columns.
+    """
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """`y` has a class for each window, or a row of 0s and 1s (window, label)."""
+        settings = self._settings()
+        windows = _as_windows(X)
+        task, targets = self._task_of(np.asarray(y), settings.task)
+        self._fit(windows, targets, task, settings)
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """The score (window, class) of each of `classes_`."""
+        return self._scores(X).astype(float)
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """In the form of `y`."""
+        scores = self._scores(X)
+        decisions = self.task_.decide(scores)
+        return decisions if isinstance(self.task_, MultiLabel) else self.classes_[decisions]
+
+    def _task_of(self, y: np.ndarray, settings: TaskSettings) -> tuple[Task, np.ndarray]:
+        LOSSES.find(settings.loss)
+        kind = type_of_target(y)
+
+        if kind == "multilabel-indicator":
+            self.classes_ = np.arange(y.shape[1])
+            targets = (y > 0).astype(np.int8)
+            sets = np.unique(targets, axis=0).tolist() if settings.known_sets else []
+            names = tuple(map(str, self.classes_))
+            return MultiLabel(names, settings.loss, known_sets=tuple(map(tuple, sets))), targets
+
+        if kind not in ("binary", "multiclass"):
+            raise InputError(f"y must hold classes, or 0s and 1s for labels, but it is {kind}.")
+        self.classes_, codes = np.unique(y.ravel(), return_inverse=True)
+        if len(self.classes_) < 2:
+            raise InputError("y has one class, and needs at least two.")
+        return SingleLabel(tuple(map(str, self.classes_)), settings.loss), codes.astype(np.int32)
+
+
+def _as_windows(x: ArrayLike) -> np.ndarray:
+    """From (window, channel, time) to (window, time, channel)."""
+    try:
+        windows = np.asarray(x, np.float32)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"X must be numbers (window, channel, time): {error}") from error
+
+    if windows.ndim != 3 or not windows.size:
+        raise InputError(f"X must be (window, channel, time), but its shape is {windows.shape}.")
+    if not np.isfinite(windows).all():
+        first = np.argwhere(~np.isfinite(windows))[0, 0]
+        raise InputError(f"Window {first} of X holds a NaN or an infinity.")
+    return windows.swapaxes(1, 2)
+
+
+def _filtered(frontend: Frontend, windows: np.ndarray) -> np.ndarray:
+    """Each window on its own, as if the signal had been at its first sample for ever."""
+    count, length, channels = windows.shape
+    if frontend.sections:
+        side_by_side = windows.swapaxes(0, 1).reshape(length, -1)
+        state = init_filter(frontend.sections, side_by_side[0])
+        _, filtered = apply_filter(frontend.sections, state, side_by_side)
+        windows = np.asarray(filtered).reshape(length, count, channels).swapaxes(0, 1)
+    return windows * frontend.mask
+
+
+def _frames(frontend: Frontend, windows: np.ndarray) -> np.ndarray:
+    """What the network sees of each window (window, depth, column)."""
+    filtered = _filtered(frontend, windows)
+    if not frontend.features:
+        return np.ascontiguousarray(filtered)
+    return np.asarray(jax.lax.map(frontend.feature_rows, filtered, batch_size=64))

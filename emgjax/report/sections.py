@@ -1,0 +1,66 @@
+"""The sections that every study's report has."""
+
+from pathlib import Path
+from typing import Any
+
+from emgjax.config.setting import values_of
+from emgjax.data.sources import source_of
+from emgjax.data.splits import LEAKY
+from emgjax.report.figures import titled
+from emgjax.report.page import Page
+from emgjax.runs.folder import read_run, read_settings
+
+_CAVEATS = {
+    "simulated": "This run used simulated data. Its scores say nothing about a real arm.",
+    "leaky": f"This run is {LEAKY}. Its scores are too high.",
+}
+
+
+def open_report(folder: Path, metrics: dict[str, Any]) -> Page:
+    """A page with the run's title, caveats, credit and scores."""
+    caveats = [word for word in _CAVEATS if metrics.get(word)]
+    page = Page(titled(f"emgjax: {folder.resolve().name}", caveats))
+    for word in caveats:
+        page.text(_CAVEATS[word], caveat=True)
+
+    data = read_settings(folder).data
+    source = source_of(data)
+    credit = f", recorded and labelled by {source.credit} (licence: {source.licence})"
+    page.text(f"Data: {data.name}{credit if source.credit else ''}.")
+
+    _add_scores(page, metrics)
+    return page
+
+
+def close_report(page: Page, folder: Path) -> Path:
+    """Ends a page with the run's settings, and saves it."""
+    run = read_run(folder)
+    versions = ", ".join(f"{name} {version}" for name, version in run["versions"].items())
+    page.heading("Settings")
+    page.text(
+        f"{versions}. Devices: {run['devices']}. Data fingerprint: {run['data_fingerprint']}."
+    )
+
+    sections: dict[str, list[str]] = {}
+    for name, value in values_of(read_settings(folder)).items():
+        section, _, field = name.partition(".")
+        if value not in ("", (), {}):
+            sections.setdefault(section, []).append(f"{field} = {value}" if field else str(value))
+    page.table(["section", "fields"], [[name, ";  ".join(own)] for name, own in sections.items()])
+
+    page.save(folder / "report.html")
+    return folder / "report.html"
+
+
+def _add_scores(page: Page, metrics: dict[str, Any]) -> None:
+    rows = [
+        [part, *metrics[part].values(), metrics["split"][part]]
+        for part in ("test", "validation")
+        if metrics[part]
+    ]
+    for name, fold in metrics.get("folds", {}).items():
+        rows.append([f"test, {name}", *fold["test"].values(), fold["split"]["test"]])
+
+    page.heading("Scores")
+    if rows:
+        page.table(["part", *(metrics["test"] or metrics["validation"]), "split"], rows)

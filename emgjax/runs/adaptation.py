@@ -1,0 +1,113 @@
+"""From a trained decoder and a short new recording to a new run."""
+
+import dataclasses
+import logging
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgjax.config.fields import resolve
+from emgjax.data.dataset import Dataset, assemble_dataset
+from emgjax.data.recording import Recording
+from emgjax.data.splits import Split
+from emgjax.data.trials import Trial, fingerprint
+from emgjax.decoding.decoder import Decoder
+from emgjax.errors import InputError
+from emgjax.files import read_json
+from emgjax.models.structure import named_arrays
+from emgjax.runs.cutting import make_examples
+from emgjax.runs.decoder_run import trials_of
+from emgjax.runs.folder import claim, flags, is_finished, locked
+from emgjax.runs.job import Job, run_jobs
+from emgjax.runs.layout_search import with_best_move
+from emgjax.runs.targets import classes_in
+from emgjax.tasks import Actions
+from emgjax.training.trainee import Trained
+
+log = logging.getLogger(__name__)
+_RATES = {"adam": 1e-3}  # Gentle, to keep what many repetitions taught. Others keep their own.
+_DENSE_GRID = 32  # Channels.
+
+
+def adapt_run(
+    decoder: Decoder,
+    recordings: Iterable[Recording],
+    folder: Path,
+    labelled: bool,
+    steps: int,
+) -> dict[str, Any]:
+    """Writes the adapted run, and returns its metrics. With nothing held out, they lack scores."""
+    decoder = dataclasses.replace(decoder, config=resolve(decoder.config, _tuning(decoder, steps)))
+    settings = decoder.settings
+    dataset = assemble_dataset(recordings, settings.data, decoder.expected)
+
+    if labelled:
+        trials = tuple(trials_of(dataset, settings.data))
+        if not isinstance(decoder.task, Actions) and len(classes_in(trials)) < 2:
+            raise InputError(
+                "Adapting needs a recording of every movement, and this has one. "
+                "Give a folder of them."
+            )
+    else:
+        trials = tuple(Trial(each, 0, len(each)) for each in dataset.recordings)
+    split = Split(train=trials, validation=(), test=())
+
+    with locked(folder):
+        claim(
+            folder,
+            settings,
+            fingerprint=f"{fingerprint(trials)}-{_checksum(decoder)}",
+            **flags(decoder.caveats),
+            adapted="with labels" if labelled else "without labels",
+            fold="",
+        )
+        if is_finished(folder):
+            return read_json(folder / "metrics.json")
+
+        decoder = with_best_move(decoder.having_seen(trials), dataset.recordings)
+        if labelled:
+            return _fine_tune(decoder, dataset, split, folder)
+        as_it_is = Trained(decoder.network, best_step=0, history={})
+        return Job(decoder, split, examples={}, folder=folder).finish(as_it_is)
+
+
+def _tuning(decoder: Decoder, steps: int) -> dict[str, Any]:
+    """The config fields in which fine-tuning differs from the first training."""
+    train = decoder.settings.train
+    fields = {
+        "train.steps": steps,
+        "train.batch_size": min(train.batch_size, 64),
+        "train.schedule": "cosine",
+        "train.learning_rate": _RATES.get(train.optimizer, train.learning_rate),
+        "train.validations": 1,
+        "train.validate_every_epochs": 0,
+        "train.patience": 0,
+        "split.leaky": False,
+    }
+
+    # One repetition cannot show which of a dense grid's electrodes to trust. A ring has none spare.
+    if len(decoder.channels) >= _DENSE_GRID and not decoder.frontend.features:
+        fields["augment.channel_dropout"] = max(decoder.settings.augment.channel_dropout, 0.1)
+    return fields
+
+
+def _checksum(decoder: Decoder) -> str:
+    weights = b"".join(
+        np.asarray(each).tobytes() for each in named_arrays(decoder.network).values()
+    )
+    return f"{zlib.crc32(weights):08x}"
+
+
+def _fine_tune(decoder: Decoder, dataset: Dataset, split: Split, folder: Path) -> dict[str, Any]:
+    examples = make_examples(decoder, dataset, {"train": split.train}, dense="train")
+
+    is_shown = decoder.task.one_hot(examples["train"].targets).any(0)
+    if missing := np.array(decoder.task.score_names)[~is_shown].tolist():
+        names = ", ".join(missing)
+        log.warning("The new recording lacks %s, which the adapted decoder may forget.", names)
+
+    [metrics] = run_jobs([Job(decoder, split, examples, folder)])
+    return metrics

@@ -1,0 +1,120 @@
+"""A run that trains a decoder for each fold of a split."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from emgjax.config.fields import as_settings
+from emgjax.config.presets import preset_config
+from emgjax.config.settings import DataSettings, Settings
+from emgjax.data.checks import warn_of_idle_names, warn_of_odd_recordings
+from emgjax.data.dataset import Dataset
+from emgjax.data.splits import PARTS, Split, make_splits, warn_of_idle_values
+from emgjax.data.trials import Trial, cut_trials, fingerprint
+from emgjax.decoding.decoder import Decoder
+from emgjax.errors import InputError
+from emgjax.files import folder_name, read_json, write_json
+from emgjax.runs.folder import CAVEATS, claim, flags, is_finished
+from emgjax.runs.job import Job, caveats_of
+from emgjax.runs.loader import Loader
+from emgjax.runs.run import Run, with_absolute_paths
+from emgjax.training import devices
+
+log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class DecoderRun(Run):
+    """`folds` has the split of each fold by its folder. A run of one fold holds it itself."""
+
+    dataset: Dataset
+    folds: dict[Path, Split]
+
+    @classmethod
+    def plan(cls, settings: Settings, folder: Path, loader: Loader) -> Self:
+        settings = dataclasses.replace(settings, data=with_absolute_paths(settings.data))
+        dataset = loader.dataset(settings)
+        splits = make_splits(trials_of(dataset, settings.data), settings.split, dataset.unread)
+
+        if len(splits) == 1:
+            folds = {folder: splits[0]}
+        else:
+            folds = {folder / "folds" / folder_name(split.name): split for split in splits}
+        return cls(settings=settings, folder=folder, dataset=dataset, folds=folds)
+
+    def claim(self) -> None:
+        self._warn_of_oddities()
+        facts = flags(caveats_of(self.dataset, self.settings.split))
+
+        if self.folder not in self.folds:
+            trials = (trial for split in self.folds.values() for trial in split.trials)
+            names = [folder.name for folder in self.folds]
+            claim(self.folder, self.settings, fingerprint(trials), **facts, folds=names)
+        for folder, split in self.folds.items():
+            claim(folder, self.settings, fingerprint(split.trials), **facts, fold=split.name)
+
+    def jobs(self) -> Iterator[Job]:
+        for folder, split in self.folds.items():
+            if is_finished(folder):
+                log.info("%s is already trained.", folder)
+            else:
+                yield Job.prepare(self.settings, self.dataset, split, folder)
+
+    def finish(self) -> dict[str, Any]:
+        """With several folds the metrics are means, and the run's decoder is the first fold's."""
+        if not devices.is_writer():
+            return {}
+        if self.folder in self.folds:
+            return read_json(self.folder / "metrics.json")
+
+        Decoder.load(next(iter(self.folds))).save(self.folder)
+        metrics = mean_of_folds(
+            {fold.name: read_json(fold / "metrics.json") for fold in self.folds}
+        )
+        write_json(self.folder / "metrics.json", metrics)
+        return metrics
+
+    def _warn_of_oddities(self) -> None:
+        data = self.settings.data
+        dataset = self.dataset
+        warn_of_idle_names(dataset, data)
+        warn_of_odd_recordings(dataset.recordings, need_labels=self.settings.task.name != "actions")
+
+        existing = [*(trial.tags for trial in trials_of(dataset, data)), *dataset.unread]
+        usual = as_settings(preset_config(data.name)).split
+        warn_of_idle_values(self.settings.split, usual, existing)
+
+
+def trials_of(dataset: Dataset, data: DataSettings) -> list[Trial]:
+    """All of a dataset's, trimmed. There is at least one."""
+    dropped = data.rest if data.drop_rest else None
+    if trials := list(cut_trials(dataset.recordings, data.trim_ms, dropped)):
+        return trials
+
+    if all(recording.labels is None for recording in dataset.recordings):
+        raise InputError(
+            f"{dataset.recordings[0].source} has no labels. Say where they are: {{label}} in "
+            "data.pattern, data.label_column or data.events."
+        )
+    raise InputError(f"No labelled movement is longer than twice data.trim_ms ({data.trim_ms:g}).")
+
+
+def mean_of_folds(folds: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """The metrics of a cross-validated run."""
+    first = next(iter(folds.values()))
+
+    def means(part: str) -> dict[str, float]:
+        scores = [fold[part] for fold in folds.values()]
+        return {name: float(np.mean([each[name] for each in scores])) for name in first[part]}
+
+    return {
+        **{word: any(fold[word] for fold in folds.values()) for word in CAVEATS},
+        **{name: first[name] for name in ("headline", "parameters") if name in first},
+        **{part: means(part) for part in ("test", "validation") if part in first},
+        "split": dict.fromkeys(PARTS, f"mean of {len(folds)} folds: {', '.join(folds)}"),
+        "folds": folds,
+    }

@@ -1,0 +1,50 @@
+"""Where a run's data comes from."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from emgjax.config.presets import PRESETS, preset_config
+from emgjax.config.settings import DataSettings, Settings
+from emgjax.data.dataset import Dataset, assemble_dataset, require_recordings
+from emgjax.data.loading import read_dataset, read_recordings
+from emgjax.data.matching import Expected
+from emgjax.data.recording import Recording
+from emgjax.data.splits import selects
+
+
+class Loader:
+    """Gives the recordings in memory, or else those that a run's settings name.
+
+    It keeps the last dataset, which the next run of a sweep usually wants too.
+    """
+
+    def __init__(self, recordings: Iterable[Recording] | Dataset | None = None):
+        self._given = recordings.recordings if isinstance(recordings, Dataset) else recordings
+        self._last: tuple[Any, Dataset] | None = None
+
+    def recordings(self, settings: Settings) -> Iterator[Recording]:
+        """As they are, so they may differ in their channels."""
+        if self._given is None:
+            return read_recordings(settings.data, settings.simulator, settings.split)
+        return _of_chosen_subjects(require_recordings(self._given), settings.data)
+
+    def dataset(self, settings: Settings, expected: Expected | None = None) -> Dataset:
+        """Matched to what is `expected`, or else to each other."""
+        key = settings.data, settings.simulator, settings.split, expected
+        if self._last and self._last[0] == key:
+            return self._last[1]
+
+        self._last = None  # One at a time stays in memory.
+        if self._given is None:
+            dataset = read_dataset(settings.data, settings.simulator, settings.split, expected)
+        else:
+            dataset = assemble_dataset(self.recordings(settings), settings.data, expected)
+        self._last = key, dataset
+        return dataset
+
+
+def _of_chosen_subjects(recordings: Iterator[Recording], data: DataSettings) -> Iterator[Recording]:
+    # A preset's own choice of subjects is about its files, and not about these.
+    if data.name not in PRESETS or data.subjects == preset_config(data.name).data.subjects:
+        return recordings
+    return (each for each in recordings if not each.subject or selects(data.subjects, each.subject))

@@ -1,0 +1,72 @@
+"""A finished run, with its data read and split again."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from emgjax.config.fields import Overrides, changed
+from emgjax.data.dataset import Dataset
+from emgjax.data.splits import Split, describe, make_splits
+from emgjax.data.trials import fingerprint
+from emgjax.decoding.decoder import Decoder
+from emgjax.errors import InputError
+from emgjax.runs.decoder_run import trials_of
+from emgjax.runs.folder import fold_folders, read_run, read_settings
+from emgjax.runs.loader import Loader
+
+log = logging.getLogger(__name__)
+
+
+class Fold(NamedTuple):
+    folder: Path
+    decoder: Decoder
+    dataset: Dataset
+    split: Split
+
+
+def reopen(folder: Path, overrides: Overrides | None, loader: Loader) -> Iterator[Fold]:
+    """Each fold of a run that the data fits. `overrides` may change the data and the split."""
+    overrides = overrides or {}
+    for name in overrides:
+        if not name.startswith(("data.", "split.", "simulator.")):
+            raise InputError(
+                f"{name} was fixed by training. Only data and split fields can change now."
+            )
+
+    folds = fold_folders(folder)
+    first = Decoder.load(folds[0])
+    settings = changed(read_settings(folder), {"data.unit": first.unit, **overrides})
+    dataset = loader.dataset(settings, first.expected)
+    splits = make_splits(trials_of(dataset, settings.data), settings.split, dataset.unread)
+
+    matched = {
+        fold: split for fold in folds if (split := _split_of(read_run(fold)["fold"], splits))
+    }
+    if not matched:
+        raise InputError(
+            f"The data ({describe(splits[0].test or splits[0].train)}) fits none of the run's "
+            f"folds: {', '.join(fold.name for fold in folds)}. Give one fold's folder."
+        )
+
+    should_be_same = set(overrides) <= {"data.path"}
+    for fold, split in matched.items():
+        if should_be_same and fingerprint(split.trials) != read_run(fold)["data_fingerprint"]:
+            log.warning("The data is not the same as when %s was trained.", fold)
+        yield Fold(fold, first if fold == folds[0] else Decoder.load(fold), dataset, split)
+
+
+def _split_of(fold: str, splits: Sequence[Split]) -> Split | None:
+    """The split that belongs to the fold of this name."""
+    for split in splits:
+        # With one subject selected, a split's name no longer says which.
+        subjects = {trial.tags["subject"] for trial in split.test or split.train}
+        own = f"subject-{subjects.pop()}" if len(subjects) == 1 else ""
+
+        if fold in (split.name, f"{own}_{split.name}"):
+            return split
+        if not split.name and f"{fold}_".startswith(f"{own}_"):
+            return split
+
+    # Folds that are not one subject's own can all be scored on a single test part.
+    return splits[0] if not splits[0].name and not fold.startswith("subject-") else None

@@ -1,0 +1,104 @@
+"""What each window should be decoded as."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from emgjax.config.settings import TaskSettings
+from emgjax.data.dataset import Dataset
+from emgjax.data.labels import UNLABELLED
+from emgjax.data.names import natural_order
+from emgjax.data.splits import Split
+from emgjax.data.trials import Trial
+from emgjax.decoding.frontend import Frontend
+from emgjax.errors import InputError, choose
+from emgjax.runs.action_targets import action_targets, actions_task
+from emgjax.signal.windows import majority
+from emgjax.tasks import TASKS, Actions, MultiLabel, SingleLabel, Task
+from emgjax.tasks.losses import LOSSES
+
+log = logging.getLogger(__name__)
+
+
+def make_task(settings: TaskSettings, dataset: Dataset, split: Split) -> Task:
+    """The task that the settings ask for, with this data's classes or labels."""
+    kind = choose("task.name", settings.name, TASKS)
+    LOSSES.find(settings.loss)
+    if kind is Actions:
+        return actions_task(split.train, settings.loss)
+
+    trained = classes_in(split.train)
+    _check_classes(trained, split)
+
+    if kind is MultiLabel:
+        sets = {_label_row(dataset, dataset.labels, name) for name in trained}
+        known_sets = tuple(sorted(sets)) if settings.known_sets else ()
+        return MultiLabel(dataset.labels, settings.loss, known_sets=known_sets)
+
+    present = classes_in(split.trials)
+    if untrained := sorted(present - trained):
+        log.warning("No training example has these classes: %s.", ", ".join(untrained))
+    return SingleLabel(tuple(name for name in dataset.label_sets if name in present), settings.loss)
+
+
+def window_targets(
+    task: Task,
+    frontend: Frontend,
+    dataset: Dataset,
+    trial: Trial,
+    ends: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the windows that end at the samples `ends`, those with a target, and their targets."""
+    recording = trial.recording
+    if isinstance(task, Actions):
+        return action_targets(task, recording, ends, frontend.hop)
+
+    codes = majority(recording.codes[trial.start : trial.stop], ends - trial.start, frontend.window)
+    is_labelled = codes != UNLABELLED
+    present, which = np.unique(codes[is_labelled], return_inverse=True)
+    classes = [recording.classes[code] for code in present]
+
+    if isinstance(task, MultiLabel):
+        labels = {label for name in classes for label in dataset.label_sets[name]}
+        _require_known(labels, task, recording.source)
+        rows = [_label_row(dataset, task.names, name) for name in classes]
+        table = np.array(rows, np.int8).reshape(-1, len(task.names))
+    else:
+        _require_known(set(classes), task, recording.source)
+        table = np.array([task.names.index(name) for name in classes], np.int32)
+    return ends[is_labelled], table[which]
+
+
+def classes_in(trials: Sequence[Trial]) -> set[str]:
+    classes = set()
+    for trial in trials:
+        codes = np.unique(trial.recording.codes[trial.start : trial.stop])
+        classes |= {trial.recording.classes[code] for code in codes if code != UNLABELLED}
+    return classes
+
+
+def knows_rest(task: Task, dataset: Dataset, train: Sequence[Trial]) -> bool:
+    """Whether a network that is trained on these trials can say itself that the arm rests."""
+    return isinstance(task, Actions) or any(not dataset.label_sets[c] for c in classes_in(train))
+
+
+def _check_classes(trained: set[str], split: Split) -> None:
+    if len(trained) < 2:
+        found = f"only the class {min(trained)!r}" if trained else "no labels"
+        raise InputError(f"The training part has {found}, and needs at least two classes.")
+
+    for part in ("validation", "test"):
+        trials = split.parts[part]
+        if trials and (absent := natural_order(trained - classes_in(trials))):
+            log.warning("The %s part has no example of these classes: %s.", part, ", ".join(absent))
+
+
+def _require_known(names: set[str], task: Task, source: str) -> None:
+    if unknown := sorted(names - set(task.names)):
+        known = ", ".join(task.names)
+        raise InputError(f"{source} has {unknown[0]!r}, but the decoder knows {known}.")
+
+
+def _label_row(dataset: Dataset, labels: tuple[str, ...], name: str) -> tuple[int, ...]:
+    return tuple(int(label in dataset.label_sets[name]) for label in labels)

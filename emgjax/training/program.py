@@ -1,0 +1,53 @@
+"""The step as a compiled program, over all devices and a stack of networks."""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+
+from emgjax.training import devices
+from emgjax.training.step import Batches, Constants, State, Step
+
+Program = Callable[[State, Constants, Any, Batches, Any], tuple[State, Any]]
+
+
+@functools.cache
+def compile_step(step: Step) -> Program:
+    """`step.many`, with arguments that lead with the device and then the network.
+
+    The state is not donated: it is the fallback if the loss diverges.
+    """
+    program = devices.parallel(step.many)
+    is_one_cpu = jax.default_backend() == "cpu" and jax.device_count() == 1
+    return functools.partial(_in_threads, program) if is_one_cpu else program
+
+
+def _in_threads(
+    program: Program,
+    states: State,
+    constants: Constants,
+    frames: Any,
+    batches: Batches,
+    span: Any,
+) -> tuple[State, Any]:
+    """Trains the networks of a stack side by side, each in a core's cache for a whole call.
+
+    That is over twice as fast as `vmap`, which streams all weights through memory at each step.
+    """
+    count = constants.seed.shape[1]
+    if count == 1:
+        return program(states, constants, frames, batches, span)
+    stacks = jax.device_get((states, constants, batches))
+
+    def train_one(i: int) -> Any:
+        state, own, batch = jax.tree.map(lambda stack: stack[:, i : i + 1], stacks)
+        return jax.device_get(program(state, own, frames, batch, span))
+
+    first = train_one(0)  # It compiles for the others.
+    with ThreadPoolExecutor(2 * (os.cpu_count() or 1)) as threads:
+        others = list(threads.map(train_one, range(1, count)))
+    return jax.tree.map(lambda *each: np.concatenate(each, axis=1), first, *others)

@@ -1,0 +1,6 @@
+"""Windows of 1 to 48 frames."""
+
+from emgjax.cli.ablation import Ablation
+
+study = Ablation(__doc__)
+study.run({f"depth {n}": study.configs("timedepth", {"window.length_samples": n}) for n in (1, 3, 6, 12, 24, 48)})
