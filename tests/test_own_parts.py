@@ -123,8 +123,7 @@ def test_state_that_a_module_changes_is_carried_from_step_to_step(tmp_path):
 
         def __call__(self, windows):
             self.calls[...] += 1
-            self.sow(nnx.Intermediate, "seen", windows)
-            return self.gain[...] * super().__call__(windows) + self.table
+            return self.gain[...] * super().__call__(windows) + self.table[None]
 
     emgjax.register_model("counting", Counting)
     metrics = train(tmp_path, model__name="counting")
