@@ -1,32 +1,13 @@
 """The recipe we recommend, for any layout and task. docs/live.md gives its reasons."""
 
-from emgjax.config import preset_config
+from emgjax.config import load_config
 
 
 def get_config(preset="simulated"):
-    config = preset_config(preset)
-    config.window.length_ms = 250
-    config.window.hop_ms = 50
-    config.model.name = "power"
-    config.model.filters = 128  # At most: a grid of 64 electrodes gets 32.
-    config.model.widths = (256, 256)
-    config.model.dropout = 0.25
-    config.task.known_sets = True
-    config.augment.gain = 0.4
-    config.augment.channel_gain = 0.1
-    config.train.learning_rate = 0.005
-    config.train.weight_decay = 0.15
-    config.train.validations = 2
-    config.train.steps = (
-        0  # Sized from the window: 5000 steps for a ring, and 150 for a dense grid.
-    )
+    config = load_config(f"power:{preset}")  # Its windows, its dense stack and its training.
 
-    if preset in (
-        "ninapro_db1",
-        "ninapro_db8",
-    ):  # Actions are changes, so they need the recent past in order.
-        config.task.name = "actions"
-        config.task.balance = 0.5
-        config.window.length_ms = 1500
-        config.model.segments = 10
+    # A glove's actions are changes over the last second or two, which `power` follows.
+    if config.task.name != "actions":
+        config.model.name = "tangent"
+        config.augment.spare_rest = True
     return config

@@ -55,6 +55,7 @@ def evaluate(
     workdir: PathLike,
     data: PathLike | Iterable[Recording] | None = None,
     overrides: Overrides | None = None,
+    track: bool = False,
 ) -> dict[str, Any]:
     """Scores a run. The metrics are under `test`, and `leaky` says if it was trained on the data.
 
@@ -63,11 +64,13 @@ def evaluate(
         data: Labelled recordings, a file or a folder. The default is the run's own test part.
         overrides: Changes to how files are read. Without `data`, to the split too, such as another
             test day.
+        track: Whether to score `Decoder.tracking`. Each subject, day and position is a sitting,
+            which it goes through from the trained state, one repetition after another.
     """
     if data is None:
-        return evaluate_run(Path(workdir), overrides)
+        return evaluate_run(Path(workdir), overrides, track)
     decoder, recordings = _open_with(workdir, data, overrides, labelled=True)
-    return evaluate_recordings(decoder, recordings)
+    return evaluate_recordings(decoder.tracking() if track else decoder, recordings)
 
 
 def adapt(

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from emgjax.config import load_config
 from emgjax.config.fields import Overrides, as_settings
-from emgjax.config.settings import Settings, TaskSettings, WindowSettings
+from emgjax.config.settings import Settings, WindowSettings
 from emgjax.data.layout import Layout
 from emgjax.decoding.design import design_filter, design_frontend
 from emgjax.decoding.frontend import Frontend
@@ -21,13 +21,14 @@ from emgjax.errors import InputError
 from emgjax.models import Shapes, build_network
 from emgjax.models.network import Network
 from emgjax.models.structure import named_arrays, with_arrays
+from emgjax.runs.targets import multi_label_task
 from emgjax.signal.augment import Augmentation
 from emgjax.signal.filters import apply_filter, init_filter
 from emgjax.tasks import MultiLabel, SingleLabel, Task
 from emgjax.tasks.losses import LOSSES
 from emgjax.training.examples import Examples
 from emgjax.training.loop import fit
-from emgjax.training.measure import fit_scale
+from emgjax.training.measure import fit_to_data
 from emgjax.training.trainee import Trainee
 
 # Whoever cut the windows has filtered the signal, which is better done before cutting.
@@ -89,10 +90,10 @@ class _Estimator(BaseEstimator):
         if layout.channels != channels:
             raise InputError(f"The layout has {layout.channels} electrodes, and X {channels}.")
 
-        shapes = Shapes(layout, frontend.depth, frontend.columns, len(task.score_names))
+        shapes = Shapes(layout, frontend.depth, frontend.columns, task.outputs)
         network = build_network(settings.model, settings.input, shapes, settings.seed)
         examples = Examples.of_arrays(_frames(frontend, windows), targets)
-        fit_scale(network, examples)
+        worth = fit_to_data(network, task, examples, settings.train)
 
         features = frontend.feature_set if frontend.features else None
         trainee = Trainee(
@@ -104,6 +105,7 @@ class _Estimator(BaseEstimator):
             augmentation=Augmentation(settings.augment, features),
             balance=settings.task.balance,
             seed=settings.seed,
+            worth=worth,
         )
         [trained] = fit([trainee])
 
@@ -167,7 +169,7 @@ class Classifier(ClassifierMixin, _Estimator):
         """`y` has a class for each window, or a row of 0s and 1s (window, label)."""
         settings = self._settings()
         windows = _as_windows(X)
-        task, targets = self._task_of(np.asarray(y), settings.task)
+        task, targets = self._task_of(np.asarray(y), settings)
         self._fit(windows, targets, task, settings)
         return self
 
@@ -181,23 +183,25 @@ class Classifier(ClassifierMixin, _Estimator):
         decisions = self.task_.decide(scores)
         return decisions if isinstance(self.task_, MultiLabel) else self.classes_[decisions]
 
-    def _task_of(self, y: np.ndarray, settings: TaskSettings) -> tuple[Task, np.ndarray]:
-        LOSSES.find(settings.loss)
+    def _task_of(self, y: np.ndarray, settings: Settings) -> tuple[Task, np.ndarray]:
+        LOSSES.find(settings.task.loss)
         kind = type_of_target(y)
 
         if kind == "multilabel-indicator":
             self.classes_ = np.arange(y.shape[1])
             targets = (y > 0).astype(np.int8)
-            sets = np.unique(targets, axis=0).tolist() if settings.known_sets else []
             names = tuple(map(str, self.classes_))
-            return MultiLabel(names, settings.loss, known_sets=tuple(map(tuple, sets))), targets
+            sets = set(map(tuple, targets.tolist()))
+            return multi_label_task(names, sets, settings.task, settings.model), targets
 
         if kind not in ("binary", "multiclass"):
             raise InputError(f"y must hold classes, or 0s and 1s for labels, but it is {kind}.")
         self.classes_, codes = np.unique(y.ravel(), return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError("y has one class, and needs at least two.")
-        return SingleLabel(tuple(map(str, self.classes_)), settings.loss), codes.astype(np.int32)
+        return SingleLabel(tuple(map(str, self.classes_)), settings.task.loss), codes.astype(
+            np.int32
+        )
 
 
 def _as_windows(x: ArrayLike) -> np.ndarray:

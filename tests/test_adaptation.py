@@ -60,9 +60,9 @@ def test_a_ring_has_every_rotation_and_its_mirror():
     assert len(wirings) == 16 and wirings[0] == list(range(8)) and list(range(7, -1, -1)) in wirings
 
 
-def test_the_recipe_needs_under_a_tenth_of_the_time_depth_multiplications():
+def test_the_power_network_needs_under_a_tenth_of_the_time_depth_multiplications():
     time_depth = 128 * (9 * 24 * 128 + 64 * (9 * 128 + 2 * 64 + 512)) + 512 * (512 + 128) + 128 * 16
-    config = load_config("best")
+    config = load_config("power")
     samples = round(2.048 * config.window.length_ms)
     filters = filter_count(128, config.model.filters)
     sizes = filters + 2 * 128, *config.model.widths, 16

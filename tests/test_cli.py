@@ -146,7 +146,7 @@ def test_absls_flagfile_and_verbosity(tmp_path, capsys):
     )
     command = ["train", f"--flagfile={tmp_path}/run.flags", f"--workdir={tmp_path}/run"]
 
-    assert main([*command, "--verbosity=warning", "--config.seed=8", "--logtostderr"]) == 0
+    assert main([*command, "--verbosity=-1", "--config.seed=8", "--logtostderr"]) == 0
     assert capsys.readouterr().err == ""
     config = read_json(tmp_path / "run/config.json")
     assert (config["seed"], config["model"]["skips"], config["train"]["steps"]) == (8, False, 2)

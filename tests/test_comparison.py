@@ -65,6 +65,7 @@ def test_every_model_is_compared_on_the_runs_split(tmp_path):
         "lda best chain",
         "lda worst chain",
         "lda chain ensemble",
+        "tangent",
     ]
     assert rows["network"]["test"] == pytest.approx(metrics["test"]["exact_match"])
     assert all(

@@ -41,7 +41,7 @@ def in_training(network, params, key):
     return own
 
 
-@pytest.mark.parametrize("name", filter(MODELS.is_built_in, MODELS))
+@pytest.mark.parametrize("name", [*filter(MODELS.is_built_in, MODELS)])
 def test_our_models_pass_the_users_contract(name):
     features = {"input.features": "mav"} if name in ("dense", "plain") else {}
     check_model(name, SMALL_NETWORK | features)

@@ -78,7 +78,8 @@ def run_exported(call, description, samples):
         [np.zeros(s, "f") for s in shapes],
     )
     for start in range(0, len(samples) - hop + 1, hop):
-        ready, scores, _, _, _, _, *state = call(samples[start : start + hop], *state)
+        ready, scores, *others = call(samples[start : start + hop], *state)
+        state = others[-len(state) :]
         if ready:
             yield scores
 

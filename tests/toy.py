@@ -50,6 +50,7 @@ KINDS = {
         "task__name": "multi_label",
         "task__known_sets": True,
     },
+    "tangent": {"model__name": "tangent", "task__name": "multi_label", "task__known_sets": True},
     "registered": {"model__name": "recurrent", "model__options": {"hidden": 6}},
     "per_label": {"task__name": "multi_label", "model__per_label": True},
 }

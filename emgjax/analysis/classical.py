@@ -76,3 +76,6 @@ MODELS = {
     "dummy_commonest": Classical(dummy.DummyClassifier(strategy="most_frequent"), {}),
     "dummy_random": Classical(dummy.DummyClassifier(strategy="stratified"), {}),
 }
+
+TANGENT = "tangent"
+TANGENT_LDA = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")

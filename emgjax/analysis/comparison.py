@@ -12,11 +12,11 @@ from sklearn.decomposition import PCA
 from sklearn.model_selection import ParameterSampler
 
 from emgjax.analysis.chains import compare_chains
-from emgjax.analysis.classical import MODELS, Classical
+from emgjax.analysis.classical import MODELS, TANGENT, TANGENT_LDA, Classical
 from emgjax.analysis.tables import Decisions, Tables
 from emgjax.data.dataset import Dataset
 from emgjax.data.recording import Recording
-from emgjax.errors import InputError, choose
+from emgjax.errors import InputError, require_one_of
 from emgjax.files import read_json, write_json
 from emgjax.runs.folder import read_run
 from emgjax.runs.loader import Loader
@@ -37,7 +37,7 @@ class Comparison:
     """What to compare the network with.
 
     Attributes:
-        models: Names from `MODELS`.
+        models: Names from `MODELS`, or `tangent`, which has features of its own.
         features: Empty means the run's own, or MAV, ZC, SSC and WL if its network sees samples.
         context: Whether the models also see the earlier windows that the network does.
         iterations: Settings that the random search tries for each model.
@@ -45,7 +45,7 @@ class Comparison:
         orders: The most orders of the chain to try. 0 means no chains.
     """
 
-    models: Sequence[str] = tuple(MODELS)
+    models: Sequence[str] = (*MODELS, TANGENT)
     features: Sequence[str] = ()
     context: bool = False
     iterations: int = 8
@@ -55,8 +55,9 @@ class Comparison:
     def __post_init__(self) -> None:
         for field in ("models", "features"):
             object.__setattr__(self, field, _names(getattr(self, field)))
-        for name in (*self.models, self.chain_model):
-            choose("A classical model", name, MODELS)
+        for name in self.models:
+            require_one_of("A classical model", name, (*MODELS, TANGENT))
+        require_one_of("The model to chain", self.chain_model, MODELS)
 
         if not hasattr(MODELS[self.chain_model].estimator, "predict_proba"):
             raise InputError(
@@ -91,7 +92,12 @@ class Comparison:
 
             subjects.append(",".join(sorted({trial.tags["subject"] for trial in split.test})))
             results["network"].append(read_json(fold / "metrics.json"))
-            for name, decisions in self._contenders(tables):
+            contenders = dict(self._contenders(tables))
+            if TANGENT in self.models:
+                space = Tables.in_tangent_space(decoder, data, split)
+                contenders[TANGENT] = space.independent(TANGENT_LDA)
+
+            for name, decisions in contenders.items():
                 scores = {part: tables.metrics(part, own) for part, own in decisions.items()}
                 results.setdefault(name, []).append(scores)
                 log.info("%s %s: %.3f on validation data", fold.name, name, tables.judge(decisions))
@@ -107,13 +113,15 @@ class Comparison:
     def _method(self, features: Sequence[str], units: str) -> str:
         seen = "the same context" if self.context else "one window"
         return (
-            f"Classical models see {', '.join(features)} of {seen}. Settings and chain orders are "
+            f"Classical models see {', '.join(features)} of {seen}, but for {TANGENT}, which is "
+            "LDA in the tangent space of the channel covariance. "
+            "Settings and chain orders are "
             "chosen on validation data. Intervals (95% bootstrap) and tests against the network "
             f"(two-sided Wilcoxon, Holm's correction) are over {units}."
         )
 
     def _contenders(self, tables: Tables) -> Iterator[tuple[str, Decisions]]:
-        for name in self.models:
+        for name in (name for name in self.models if name != TANGENT):
             yield name, self._search(MODELS[name], tables).decisions
 
         if self.orders and tables.y["train"].shape[1] > 1:
@@ -164,10 +172,12 @@ def _summarise(
     others = list(tests.values())[1:]
     p_values = [np.nan, *holm([wilcoxon(tests["network"], scores) for scores in others])]
 
+    every = [fold["test"] for folds in results.values() for fold in folds]
+    more = [name for name in every[0] if name != metric and all(name in own for own in every)]
+
     rows = []
     for model, p in zip(results, p_values):
         low, high = bootstrap_interval(tests[model])
-        more = [name for name in results[model][0]["test"] if name != metric]
         row = {
             "model": model,
             "metric": metric,

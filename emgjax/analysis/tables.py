@@ -11,13 +11,16 @@ from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import StandardScaler
 
+from emgjax.config import resolve
 from emgjax.data.dataset import Dataset
 from emgjax.data.splits import Split
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError
 from emgjax.models.dense import context_bins
 from emgjax.runs.cutting import split_examples
+from emgjax.runs.peers import TangentFeatures, tables_of
 from emgjax.tasks import Task
+from emgjax.training.examples import Examples
 
 Decisions = dict[str, np.ndarray]  # Of each part, (window, output).
 
@@ -42,22 +45,36 @@ class Tables:
     ) -> Self:
         """These features, on the decoder's filter and windows."""
         frontend = dataclasses.replace(decoder.frontend, features=tuple(features), context=context)
-        examples = split_examples(dataclasses.replace(decoder, frontend=frontend), dataset, split)
-        if "validation" not in examples:
-            raise InputError(
-                "Classical models are tuned on validation data, and this split has none."
-            )
+        examples = _examples(dataclasses.replace(decoder, frontend=frontend), dataset, split)
+        bins = context_bins(context)
+        rows = {part: (bins @ own.gather()).reshape(len(own), -1) for part, own in examples.items()}
+        return cls._standardised(decoder, examples, rows)
 
-        rows = {
-            part: (context_bins(context) @ each.gather()).reshape(len(each), -1).astype(float)
-            for part, each in examples.items()
-        }
-        scaler = StandardScaler().fit(rows["train"])
+    @classmethod
+    def in_tangent_space(cls, decoder: Decoder, dataset: Dataset, split: Split) -> Self:
+        """Of the channel covariance, on the decoder's filter and windows."""
+        frontend = dataclasses.replace(decoder.frontend, features=(), context=1)
+        config = resolve(decoder.config, {"window.train_on_all": False})
+        plain = dataclasses.replace(decoder, frontend=frontend, config=config)
+
+        examples = _examples(plain, dataset, split)
+        features = TangentFeatures.at_mean_of(examples["train"].sample(512).gather())
+        rows = {part: tables_of(own, features)[0] for part, own in examples.items()}
+        return cls._standardised(decoder, examples, rows)
+
+    @classmethod
+    def _standardised(
+        cls,
+        decoder: Decoder,
+        examples: dict[str, Examples],
+        rows: dict[str, np.ndarray],
+    ) -> Self:
+        scaler = StandardScaler().fit(rows["train"].astype(float))
         return cls(
             task=decoder.task,
             metric=decoder.task.headline(decoder.settings.task.balance),
-            x={part: scaler.transform(own) for part, own in rows.items()},
-            y={part: each.targets.reshape(len(each), -1) for part, each in examples.items()},
+            x={part: scaler.transform(own.astype(float)) for part, own in rows.items()},
+            y={part: own.targets.reshape(len(own), -1) for part, own in examples.items()},
         )
 
     def metrics(self, part: str, decisions: np.ndarray) -> dict[str, float]:
@@ -82,6 +99,13 @@ class Tables:
             part: np.stack([model.predict(self.x[part]) for model in models], axis=1)
             for part in parts
         }
+
+
+def _examples(decoder: Decoder, dataset: Dataset, split: Split) -> dict[str, Examples]:
+    examples = split_examples(decoder, dataset, split)
+    if "validation" not in examples:
+        raise InputError("Classical models are tuned on validation data, and this split has none.")
+    return examples
 
 
 def fit_copy(estimator: Any, x: np.ndarray, y: np.ndarray, seed: int = 0) -> Any:

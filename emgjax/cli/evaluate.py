@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from emgjax.cli.shared import add_run, allow_overrides
+from emgjax.cli.shared import add_run, add_tracking, allow_overrides
 from emgjax.cli.terminal import print_scores
 from emgjax.outputs import SCORES, require_replaceable
 
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a labelled file or folder (default: the run's test part)",
     )
     parser.add_argument("--output", type=Path, help="write the metrics to this JSON file as well")
+    add_tracking(parser)
     allow_overrides(parser)
 
 
@@ -26,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
     if args.output:
         require_replaceable(args.output, SCORES)
 
-    metrics = evaluate(args.workdir, args.input, args.overrides)
+    metrics = evaluate(args.workdir, args.input, args.overrides, args.track)
     print_scores(metrics)
     if args.output:
         write_json(args.output, metrics)

@@ -56,15 +56,13 @@ class Parser(argparse_flags.ArgumentParser):
 
     def start(self, arguments: Sequence[str]) -> argparse.Namespace:
         """Parses the arguments, sets logging and the compile cache up, and runs each `--import`."""
-        try:
-            expanded = self._absl.read_flags_from_files(arguments)
-        except flags.Error as error:
-            self.error(str(error))
-
         verbosity = self._absl["verbosity"]
         verbosity.present = 0  # It may be left from an earlier command in this process.
-        overrides, rest = take_overrides(expanded)
-        args = self.parse_args(rest)
+        try:
+            overrides, rest = take_overrides(self._absl.read_flags_from_files(arguments))
+            args = self.parse_args(rest)
+        except flags.Error as error:
+            self.error(str(error))
 
         if overrides and not hasattr(args, "overrides"):
             self.error("this command takes no --config.FIELD")

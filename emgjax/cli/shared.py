@@ -42,6 +42,11 @@ def add_decoder(parser: argparse.ArgumentParser) -> None:
         default="average",
         help="how to combine them",
     )
+    add_tracking(parser)
+
+
+def add_tracking(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--track", action="store_true", help="follow a moved array, with no labels")
 
 
 def add_gating(parser: argparse.ArgumentParser) -> None:
@@ -56,4 +61,5 @@ def add_gating(parser: argparse.ArgumentParser) -> None:
 def open_decoder(args: argparse.Namespace) -> "Decoder":
     from emgjax.decoding.decoder import Decoder
 
-    return Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing)
+    decoder = Decoder.load(args.workdir).smoothed(args.smooth_windows, args.smoothing)
+    return decoder.tracking() if args.track else decoder

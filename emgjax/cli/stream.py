@@ -97,6 +97,8 @@ def _view(record: dict[str, Any], caveats: tuple[str, ...]) -> str:
     width = max(map(len, scores))
 
     head = f"{record['time_s']:8.2f} s  confidence {record['confidence']:.2f}  {_in_words(record)}"
+    if "shift" in record:
+        head += "  moved {:g} down and {:g} along".format(*record["shift"])
     lines = [f"{head}  {' '.join(caveats)}", ""]
     for name in (name for name in scores if name in strongest):
         lines.append(f"{name:>{width}} {'#' * round(40 * scores[name]):40} {scores[name]:.2f}")

@@ -25,6 +25,9 @@ def print_scores(metrics: dict[str, Any]) -> None:
             print(f"{part}{caveats}: {metrics['split'][part]}")
             print(_in_line(metrics[part]))
 
+    if lda := metrics.get("lda"):
+        best = max(lda, key=lda.get)
+        print(f"the best quick LDA, on {best}: test {metrics['headline']} {lda[best]:.4f}")
     if "spread" in metrics:
         print(f"standard deviation over {metrics['repeats']} repeats:")
         print(_in_line(metrics["spread"]))

@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
 
     from emgjax.api import fit
     from emgjax.config.fields import as_settings
-    from emgjax.runs.folder import default_folder
+    from emgjax.runs.released import folder_to_resume
     from emgjax.training import devices
 
     if args.distributed or args.coordinator:
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
         atexit.register(_exit_at_once)
 
     file, _ = split_name(args.config)
-    workdir = args.workdir or default_folder(Path(file).stem, as_settings(config))
+    workdir = args.workdir or folder_to_resume(Path(file).stem, as_settings(config))
     metrics = fit(config, workdir)
     atexit.unregister(_exit_at_once)
 

@@ -171,6 +171,7 @@ class AugmentSettings:
 
     gain: float = setting(0.0, "The spread of the log gain that all channels share")
     channel_gain: float = setting(0.0, "The spread of each channel's own log gain")
+    spare_rest: bool = setting(False, "Rest has no effort, so it gets no shared gain", since=2)
     shift: float = setting(0.0, "The furthest move of the array, in electrode spacings, up to 1")
     noise: float = setting(0.0, "White noise, as a share of the RMS")
     channel_dropout: float = setting(0.0, "The chance of a silent channel", below_one=True)
@@ -183,8 +184,8 @@ class ModelSettings:
 
     name: str = setting(
         "convnet",
-        "`convnet`, `shallow` or `power` for samples, `dense` or `plain` for features too, or "
-        "one that you have registered",
+        "`tangent`, `power`, `convnet` or `shallow` for samples, `dense` or `plain` for features "
+        "too, or one that you have registered",
     )
     options: Mapping[str, Any] = setting(
         {},
@@ -194,11 +195,13 @@ class ModelSettings:
     per_label: bool = setting(False, "One network for each output")
 
     first_filters: int = setting(128, "In the first convolution", positive=True)
-    filters: int = setting(64, "In the later ones. For `power`, the most filters", positive=True)
+    filters: int = setting(
+        64, "In the later ones. For `power` and `tangent`, the most spatial filters", positive=True
+    )
     widths: tuple[int, ...] = setting((512, 512, 128), "Of the dense layers", positive=True)
     dropout: float = setting(0.5, "Between them", below_one=True)
     skips: bool = setting(True, "Residual skips")
-    segments: int = setting(1, "Stretches of the window that `power` pools apart", positive=True)
+    segments: int = setting(1, "Stretches of the window that those two pool apart", positive=True)
 
 
 @dataclasses.dataclass(frozen=True)

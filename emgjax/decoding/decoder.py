@@ -1,6 +1,7 @@
 """The fitted pipeline."""
 
 import dataclasses
+import functools
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -30,10 +31,11 @@ from emgjax.decoding.rest import activity
 from emgjax.decoding.smoothing import Smoothing
 from emgjax.decoding.step import StreamStep
 from emgjax.decoding.stream import Stream
+from emgjax.decoding.tracking import Tracker, Tracking
 from emgjax.decoding.windows import Windows, forward, windows_in_turn
 from emgjax.errors import InputError
 from emgjax.models.network import Network
-from emgjax.models.structure import Structure, named_arrays
+from emgjax.models.structure import Arrays, Structure, named_arrays
 from emgjax.tasks import Task
 
 log = logging.getLogger(__name__)
@@ -59,6 +61,7 @@ class Decoder:
         min_confidence: Below this a decision is not accepted. See `rejecting`.
         rest_level: The activity below which the arm is at rest. 0 if the network knows rest.
         sketch: A trace of the `seen` trials, by which altered copies of them are known.
+        tracks: Whether it follows the array as it moves. See `tracking`.
     """
 
     config: ConfigDict
@@ -75,6 +78,7 @@ class Decoder:
     min_confidence: float = 0.0
     rest_level: float = 0.0
     sketch: Sketch = dataclasses.field(default_factory=Sketch.empty)
+    tracks: bool = False
 
     @property
     def settings(self) -> Settings:
@@ -121,9 +125,27 @@ class Decoder:
             raise InputError(f"The least confidence must be from 0 to 1, not {min_confidence}.")
         return dataclasses.replace(self, min_confidence=min_confidence)
 
+    def tracking(self) -> "Decoder":
+        """This decoder, working out without labels how the array has moved, and following drift.
+
+        It goes by the past alone. Each stream, and each call of `predict`, starts afresh. A
+        prediction's `shift` says what it believes.
+        """
+        Tracker.of(self.network, self.task, self.frontend)  # It refuses other models.
+        return dataclasses.replace(self, tracks=True)
+
+    @functools.cached_property
+    def _tracking(self) -> Tracking:
+        return Tracking(self.network, self.task, self.frontend)
+
+    @property
+    def arrays(self) -> Arrays:
+        """What its `stream_step` takes as weights."""
+        return self._tracking.arrays if self.tracks else named_arrays(self.network)
+
     def stream(self) -> Stream:
         """A live decoder. `push` it chunks of raw samples."""
-        return Stream(self.stream_step(), named_arrays(self.network), self.expected, self._conclude)
+        return Stream(self.stream_step(), self.arrays, self.expected, self._conclude)
 
     def stream_step(self) -> StreamStep:
         """The whole decoder as a pure function."""
@@ -133,6 +155,8 @@ class Decoder:
             task=self.task,
             smoothing=self.smoothing,
             calibration=self.calibration,
+            tracker=self._tracking.tracker if self.tracks else None,
+            rest_level=self.rest_level if self.tracks else 0,
         )
 
     def read(
@@ -187,7 +211,6 @@ class Decoder:
         recording = self._recording_of(samples)
 
         ends = frontend.window_ends(len(recording))
-        scores = np.concatenate([self.score(each) for each in windows_in_turn(frontend, recording)])
         levels = activity(frontend, frontend.filtered(recording), ends)
         if len(levels) and not 0.003 < levels.mean() < 30:
             log.warning(
@@ -197,12 +220,20 @@ class Decoder:
                 self.unit or "its files' unit",
             )
 
+        pieces = windows_in_turn(frontend, recording)
+        if self.tracks:
+            scores, shift = self._tracking.through(pieces, is_active=levels >= self.rest_level)
+        else:
+            scores, shift = np.concatenate([self.score(each) for each in pieces]), None
+
         smoothed = self.smoothing(self.task, scores)
-        prediction = self._conclude(ends, smoothed, levels, intact=np.ones(len(ends), bool))
+        prediction = self._conclude(ends, smoothed, levels, np.ones(len(ends), bool), shift)
         return prediction.across_gaps(recording, frontend.span)
 
     def score(self, windows: Windows) -> np.ndarray:
-        """The scores (window, output) of windows of this decoder's frames."""
+        """The scores (window, output) of windows of its frames. In tracking, order counts."""
+        if self.tracks:
+            return self._tracking.through([windows], is_active=np.ones(len(windows), bool)).scores
         return forward(self.network, self.task, windows).scores
 
     def _recording_of(self, samples: Any) -> Recording:
@@ -229,6 +260,7 @@ class Decoder:
         scores: np.ndarray,
         levels: np.ndarray,
         intact: np.ndarray,
+        shift: np.ndarray | None,
     ) -> Prediction:
         if not np.isfinite(scores).all():
             raise InputError(
@@ -248,4 +280,5 @@ class Decoder:
             confidence=confidence,
             active=active,
             accepted=active & intact & (confidence >= self.min_confidence),
+            shift=shift,
         )

@@ -10,9 +10,8 @@ import numpy as np
 from emgjax import kernels
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.onnx import to_onnx
-from emgjax.decoding.step import Outputs, StreamState
+from emgjax.decoding.step import Outputs
 from emgjax.files import atomic, write_json
-from emgjax.models.structure import named_arrays
 from emgjax.outputs import DESCRIPTION, EXPORT, require_replaceable
 
 
@@ -34,7 +33,8 @@ def export_decoder(
     with kernels.off():  # An export must run without emgjax.
         inputs = _first_inputs(decoder)
         state_names = [name.removeprefix("state_") for name in list(inputs)[1:]]
-        outputs = [*Outputs._fields, *(f"next_{name}" for name in state_names)]
+        results = [name for name in Outputs._fields if decoder.tracks or name != "shift"]
+        outputs = [*results, *(f"next_{name}" for name in state_names)]
 
         step = _flat_step(decoder)
         if onnx:
@@ -57,7 +57,8 @@ def _first_inputs(decoder: Decoder) -> dict[str, np.ndarray]:
         frontend.reference,
         (frontend.hop, frontend.channels),
     )
-    state = decoder.stream_step().init()._asdict()
+    leaves = jax.tree.leaves_with_path(decoder.stream_step().init())
+    state = {jax.tree_util.keystr(path, simple=True, separator="_"): leaf for path, leaf in leaves}
     return {
         "samples": noise.astype(np.float32),
         **{f"state_{name}": value for name, value in state.items()},
@@ -66,12 +67,13 @@ def _first_inputs(decoder: Decoder) -> dict[str, np.ndarray]:
 
 def _flat_step(decoder: Decoder) -> Callable[..., tuple[jax.Array, ...]]:
     step = decoder.stream_step()
-    arrays = named_arrays(decoder.network)
+    arrays = decoder.arrays
+    form = jax.tree.structure(step.init())
 
     def flat_step(samples: jax.Array, *state: jax.Array) -> tuple[jax.Array, ...]:
-        new, outputs = step(arrays, StreamState(*state), samples)
+        new, outputs = step(arrays, jax.tree.unflatten(form, state), samples)
         # ONNX cannot name a value twice, as it would a part of the state that stays unchanged.
-        return *outputs, *(value.clip(-3e38, 3e38) for value in new)
+        return *jax.tree.leaves(outputs), *(each.clip(-3e38, 3e38) for each in jax.tree.leaves(new))
 
     return flat_step
 

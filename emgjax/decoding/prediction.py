@@ -23,6 +23,8 @@ class Prediction:
         confidence: The calibrated chance that the whole decision is right (window,).
         active: False where the rest detector finds the arm at rest (window,).
         accepted: Whether to act: it is active, confident enough, and lacks no sample (window,).
+        shift: If the decoder tracks, by how many electrodes it believes the pattern to have moved
+            down and along the layout (window, 2).
     """
 
     task: Task
@@ -33,6 +35,7 @@ class Prediction:
     confidence: np.ndarray
     active: np.ndarray
     accepted: np.ndarray
+    shift: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -61,6 +64,7 @@ class Prediction:
                 "confidence": round(float(self.confidence[i]), 4),
                 "active": bool(self.active[i]),
                 "accepted": bool(self.accepted[i]),
+                **({} if self.shift is None else {"shift": self.shift[i].tolist()}),
             }
 
     def rows(self, gating: bool = False) -> Iterator[list[Any]]:
@@ -69,8 +73,9 @@ class Prediction:
         `gating` adds `confidence`, `active` and `accepted`.
         """
         gates = ["confidence", "active", "accepted"] if gating else []
+        shifts = [] if self.shift is None else ["shift_down", "shift_along"]
         score_names = [f"score_{name}" for name in self.task.score_names]
-        yield ["sample", "time_s", *self.task.decision_names, *score_names, *gates]
+        yield ["sample", "time_s", *self.task.decision_names, *score_names, *gates, *shifts]
 
         for record in self.records():
             decision = record["prediction"]
@@ -80,4 +85,5 @@ class Prediction:
                 *(decision.values() if isinstance(decision, dict) else [decision]),
                 *record["scores"].values(),
                 *(+record[name] for name in gates),  # As 0 or 1.
+                *record.get("shift", ()),
             ]

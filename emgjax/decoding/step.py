@@ -10,6 +10,7 @@ import numpy as np
 from emgjax.decoding.confidence import Calibration
 from emgjax.decoding.frontend import Frontend
 from emgjax.decoding.smoothing import Smoothing
+from emgjax.decoding.tracking import Belief, Tracker
 from emgjax.models.structure import Arrays, Structure
 from emgjax.signal.filters import FilterState, apply_filter, init_filter
 from emgjax.tasks import Task
@@ -29,6 +30,7 @@ class StreamState(NamedTuple):
     tainted: Any  # How many more samples it takes for a gap to leave the window.
     rows: Any  # (context, column) of features
     evidence: Any  # (smoothing windows, output)
+    belief: Belief | None = None  # Of a decoder that tracks.
 
 
 class Outputs(NamedTuple):
@@ -40,6 +42,7 @@ class Outputs(NamedTuple):
     confidence: Any
     activity: Any
     intact: Any
+    shift: Any = None  # Of a decoder that tracks.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +54,8 @@ class StreamStep:
     task: Task
     smoothing: Smoothing
     calibration: Calibration
+    tracker: Tracker | None = None
+    rest_level: float = 0.0  # Below it, the tracker learns nothing.
 
     @property
     def lead(self) -> int:
@@ -83,6 +88,7 @@ class StreamStep:
             tainted=zeros(),
             rows=zeros(frontend.context, frontend.columns),
             evidence=zeros(self.smoothing.windows, len(self.task.score_names)),
+            belief=self.tracker.init() if self.tracker else None,
         )
 
     def __call__(
@@ -102,8 +108,17 @@ class StreamStep:
             frames = jnp.where(windows_before > 0, jnp.concatenate([state.rows[1:], row]), row)
             state = state._replace(rows=frames)
 
-        logits = self.structure.build(arrays)(frames[None])
-        newest = self.smoothing.evidence(self.task, self.task.scores(logits))
+        activity = jnp.sqrt(frontend.power(state.samples[-frontend.window :]).mean())
+        if self.tracker and state.belief:
+            teaches = (windows_before >= 0) & (state.tainted == 0) & (activity >= self.rest_level)
+            weights = teaches.astype(jnp.float32)[None]
+            belief, (newest, [shift]) = self.tracker(arrays, state.belief, frames[None], weights)
+            state = state._replace(belief=belief)
+        else:
+            newest = self.task.scores(self.structure.build(arrays)(frames[None]))
+            shift = None
+
+        newest = self.smoothing.evidence(self.task, newest)
         evidence = jnp.concatenate([state.evidence[1:], jnp.where(windows_before >= 0, newest, 0)])
         count = jnp.clip(windows_before + 1, 1, self.smoothing.windows)
         scores = evidence.sum(0, keepdims=True) / count
@@ -114,8 +129,9 @@ class StreamStep:
             scores=scores[0],
             decision=decision[0],
             confidence=self.calibration(self.task, scores, decision)[0],
-            activity=jnp.sqrt(frontend.power(state.samples[-frontend.window :]).mean()),
+            activity=activity,
             intact=state.tainted == 0,
+            shift=shift,
         )
         hops = jnp.minimum(state.hops + 1, self.warm_up + self.smoothing.windows)
         return state._replace(hops=hops, evidence=evidence), outputs

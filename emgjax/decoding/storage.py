@@ -41,6 +41,7 @@ class _Stored:
     calibration: Calibration
     min_confidence: float
     rest_level: float
+    tracks: bool = False
 
     def __post_init__(self) -> None:
         if not len(self.channels) == self.frontend.channels == self.layout.channels:
@@ -96,7 +97,7 @@ def load(run: Path) -> dict[str, Any]:
         plain = as_type(_Stored, stored, "")
 
         frontend = plain.frontend
-        shapes = Shapes(plain.layout, frontend.depth, frontend.columns, len(task.score_names))
+        shapes = Shapes(plain.layout, frontend.depth, frontend.columns, task.outputs)
 
     settings = as_settings(config)
     blank = build_network(settings.model, settings.input, shapes)

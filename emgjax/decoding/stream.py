@@ -19,7 +19,7 @@ from emgjax.models.structure import Arrays
 
 @functools.lru_cache(16)
 def compiled(step: StreamStep) -> Callable:
-    """The step with its state as one vector, and its scores, activity and intactness as another.
+    """The step with its state as one vector, and the outputs that are needed as another.
 
     Each array that a call returns costs about as much time as a small network.
     """
@@ -27,7 +27,7 @@ def compiled(step: StreamStep) -> Callable:
     def packed(arrays: Arrays, state: jax.Array, block: jax.Array) -> tuple[jax.Array, jax.Array]:
         _, unpack = ravel_pytree(step.init())
         following, outputs = step(arrays, unpack(state), block)
-        kept = outputs.scores, outputs.activity, outputs.intact
+        kept = outputs.scores, outputs.activity, outputs.intact, outputs.shift
         return ravel_pytree(following)[0], ravel_pytree(kept)[0]
 
     return jax.jit(packed)
@@ -72,7 +72,8 @@ class Stream:
             samples = np.concatenate([samples[:1].repeat(step.lead, axis=0), samples])
 
         count = len(samples) // hop
-        rows = np.empty((count, len(step.task.score_names) + 2), np.float32)
+        width = len(step.task.score_names)
+        rows = np.empty((count, width + (4 if step.tracker else 2)), np.float32)
         for i in range(count):
             block = samples[i * hop : (i + 1) * hop]
             self._state, row = self._run(self._arrays, self._state, block)
@@ -84,7 +85,13 @@ class Stream:
 
         ends = hop * np.arange(first + 1, self._hops + 1) - step.lead - 1
         ready = rows[count - len(ends) :]
-        return self._conclude(ends, ready[:, :-2], levels=ready[:, -2], intact=ready[:, -1] > 0)
+        return self._conclude(
+            ends,
+            scores=ready[:, :width],
+            levels=ready[:, width],
+            intact=ready[:, width + 1] > 0,
+            shift=ready[:, width + 2 :] if step.tracker else None,
+        )
 
     def skip(self, samples: int) -> Prediction:
         """Says that so many samples were lost, which keeps the clock right."""

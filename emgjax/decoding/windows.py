@@ -40,6 +40,10 @@ class Windows:
     def columns(self) -> int:
         return self.frames.shape[1]
 
+    def covered(self) -> float:
+        """How many windows would hold the same frames, if none overlapped."""
+        return float(1 + np.diff(np.sort(self.ends)).clip(max=self.depth).sum() / self.depth)
+
     def take(self, chosen: np.ndarray | slice) -> Self:
         """Some of the windows."""
         by_window = {field.name for field in dataclasses.fields(self)} - {"frames", "depth"}
@@ -65,7 +69,7 @@ class Windows:
 
 
 class Forward(NamedTuple):
-    """A network's outputs, each (window, output)."""
+    """A network's logits (window, output), and the task's scores (window, score)."""
 
     logits: np.ndarray
     scores: np.ndarray
@@ -110,13 +114,15 @@ def forward(network: Network, task: Task, windows: Windows, batch: int = 256) ->
     structure = Structure.of(network)
     arrays = jax.device_put(named_arrays(network))
 
-    outputs = np.empty((2, len(windows), len(task.score_names)), np.float32)
+    logits = np.empty((len(windows), task.outputs), np.float32)
+    scores = np.empty((len(windows), len(task.score_names)), np.float32)
     for start in range(0, len(windows), batch):
         # The last batch repeats its last window, so that one program serves all.
         chosen = np.minimum(np.arange(start, start + batch), len(windows) - 1)
-        both = _forward(structure, task.untuned, arrays, windows.gather(chosen))
-        outputs[:, start : start + batch] = np.asarray(both)[:, : len(windows) - start]
-    return Forward(*outputs)
+        logits[chosen], scores[chosen] = _forward(
+            structure, task.untuned, arrays, windows.gather(chosen)
+        )
+    return Forward(logits, scores)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))

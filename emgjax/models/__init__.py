@@ -17,6 +17,7 @@ from emgjax.models.convnets import ConvNet, ShallowNet
 from emgjax.models.dense import DenseNet, PlainNet
 from emgjax.models.power import PowerNet
 from emgjax.models.shapes import Shapes
+from emgjax.models.tangent import TangentNet
 
 __all__ = [
     "ConvNet",
@@ -25,6 +26,7 @@ __all__ = [
     "PowerNet",
     "ShallowNet",
     "Shapes",
+    "TangentNet",
     "build_network",
     "register_model",
 ]

@@ -20,6 +20,7 @@ from emgjax.models.per_label import PerLabel
 from emgjax.models.power import PowerNet
 from emgjax.models.shapes import Shapes
 from emgjax.models.structure import Structure, named_arrays
+from emgjax.models.tangent import TangentNet
 from emgjax.registry import Registry
 
 Factory = Callable[..., nnx.Module]
@@ -33,6 +34,7 @@ MODELS: Registry[Factory] = Registry(
         "dense": DenseNet,
         "plain": PlainNet,
         "power": PowerNet,
+        "tangent": TangentNet,
     },
 )
 _FOR_FEATURES = ("dense", "plain")
@@ -65,7 +67,8 @@ def build_network(
     is_ours = MODELS.is_built_in(model.name)
     build = _our_builder(model, inputs, seed) if is_ours else _users_builder(model, seed)
 
-    if model.per_label:
+    # The tangent model has one stack a label, on vectors that they share.
+    if model.per_label and model.name != "tangent":
         binary = dataclasses.replace(shapes, outputs=1)
         body: nnx.Module = PerLabel([build(binary) for _ in range(shapes.outputs)])
     else:

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
+from numpy.typing import ArrayLike
 
 from emgjax.kernels.activation import Pending, activate
 from emgjax.kernels.convolution import sums_of
@@ -11,6 +12,13 @@ from emgjax.kernels.product import product
 
 EPSILON = 1e-5
 Rngs = nnx.Rngs | np.random.Generator
+
+
+class Fitted(nnx.Variable):
+    """An array that is worked out from the data before training, and then stays as it is."""
+
+    def fit(self, values: ArrayLike) -> None:
+        self.set_value(jax.device_put(np.asarray(values, np.float32)))
 
 
 def generator_of(rngs: Rngs) -> np.random.Generator:

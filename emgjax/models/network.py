@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from flax import nnx
 
 from emgjax.models.inputs import Scale
-from emgjax.models.layers import NormRelu
+from emgjax.models.layers import Fitted, NormRelu
 from emgjax.models.structure import Arrays, name_of, named_arrays
 
 _NORMS = (NormRelu, nnx.BatchNorm)
@@ -54,7 +54,7 @@ class Network(nnx.Module):
     def carried(self) -> Arrays:
         """What else a user's module may change as it trains, such as a spectral norm's vector."""
         measured = self.batch_statistics()
-        changeable = named_arrays(self, nnx.All(nnx.Variable, nnx.Not(nnx.Param)))
+        changeable = named_arrays(self, nnx.All(nnx.Variable, nnx.Not(nnx.Param), nnx.Not(Fitted)))
         return {
             name: array
             for name, array in changeable.items()

@@ -1,6 +1,7 @@
 """One binary network for each label, run as one vectorised program."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ class PerLabel(nnx.Module):
         stacked = jax.tree.map(lambda *each: jnp.stack(each), *map(nnx.state, networks))
         self.networks = nnx.merge(nnx.graphdef(networks[0]), stacked)
 
-    def __call__(self, windows: jax.Array) -> jax.Array:
+    def __call__(self, windows: Any) -> jax.Array:
         graph, states = nnx.split(self.networks)
 
         def run(state: nnx.State) -> tuple[jax.Array, nnx.State]:

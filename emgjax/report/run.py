@@ -25,6 +25,15 @@ def write_report(folder: Path) -> Path:
 
     page = open_report(folder, metrics)
     page.text(f"{metrics['parameters']:,} parameters, trained on: {metrics['split']['train']}.")
+    if lda := metrics.get("lda"):
+        metric = metrics["headline"]
+        best = max(lda, key=lda.get)
+        page.text(
+            f"Test {metric.replace('_', ' ')}: {metrics['test'][metric]:.3f}, "
+            f"beside {lda[best]:.3f} for the best quick LDA, on {best}. "
+            "Each is a shrinkage LDA on the same windows and split."
+        )
+        page.table(["LDA on", metrics["headline"]], lda.items())
     if origin := read_run(folder).get("adapted"):
         page.text(f"Adapted {origin}. Nothing was held out: score it with emgjax evaluate --input.")
 

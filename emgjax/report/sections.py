@@ -53,14 +53,16 @@ def close_report(page: Page, folder: Path) -> Path:
 
 
 def _add_scores(page: Page, metrics: dict[str, Any]) -> None:
+    names = list(metrics["test"] | metrics["validation"])
     rows = [
-        [part, *metrics[part].values(), metrics["split"][part]]
+        [part, *(metrics[part].get(name, "") for name in names), metrics["split"][part]]
         for part in ("test", "validation")
         if metrics[part]
     ]
     for name, fold in metrics.get("folds", {}).items():
-        rows.append([f"test, {name}", *fold["test"].values(), fold["split"]["test"]])
+        scores = [fold["test"].get(metric, "") for metric in names]
+        rows.append([f"test, {name}", *scores, fold["split"]["test"]])
 
     page.heading("Scores")
     if rows:
-        page.table(["part", *(metrics["test"] or metrics["validation"]), "split"], rows)
+        page.table(["part", *names, "split"], rows)

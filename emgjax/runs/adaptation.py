@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from emgjax.data.recording import Recording
 from emgjax.data.splits import Split
 from emgjax.data.trials import Trial, fingerprint
 from emgjax.decoding.decoder import Decoder
+from emgjax.decoding.windows import all_windows
 from emgjax.errors import InputError
 from emgjax.files import read_json
 from emgjax.models.structure import named_arrays
@@ -23,6 +24,7 @@ from emgjax.runs.decoder_run import trials_of
 from emgjax.runs.folder import claim, flags, is_finished, locked
 from emgjax.runs.job import Job, run_jobs
 from emgjax.runs.layout_search import with_best_move
+from emgjax.runs.tangent_adaptation import has_gaussians, recentred, refitted, rewired
 from emgjax.runs.targets import classes_in
 from emgjax.tasks import Actions
 from emgjax.training.trainee import Trained
@@ -67,11 +69,34 @@ def adapt_run(
         if is_finished(folder):
             return read_json(folder / "metrics.json")
 
-        decoder = with_best_move(decoder.having_seen(trials), dataset.recordings)
-        if labelled:
+        decoder = decoder.having_seen(trials)
+        if has_gaussians(decoder):
+            decoder = _with_classes_moved(decoder, dataset, trials if labelled else None)
+            has_steps = labelled and bool(decoder.network.body.shares[...][1])
+        else:
+            decoder = with_best_move(decoder, dataset.recordings)
+            has_steps = labelled
+
+        if has_steps:
             return _fine_tune(decoder, dataset, split, folder)
         as_it_is = Trained(decoder.network, best_step=0, history={})
         return Job(decoder, split, examples={}, folder=folder).finish(as_it_is)
+
+
+def _with_classes_moved(
+    decoder: Decoder, dataset: Dataset, trials: Sequence[Trial] | None
+) -> Decoder:
+    """Without `trials`, it goes by the unlabelled signal."""
+
+    def examples_of(own: Decoder) -> Any:
+        if trials is None:
+            return all_windows(own.frontend, dataset.recordings)
+        return make_examples(own, dataset, {"train": trials}, dense="train")["train"]
+
+    unwired = dataclasses.replace(decoder.frontend, wiring=(), electrodes=())
+    as_recorded = examples_of(dataclasses.replace(decoder, frontend=unwired))
+    decoder = rewired(decoder, as_recorded, labelled=trials is not None)
+    return (recentred if trials is None else refitted)(decoder, examples_of(decoder))
 
 
 def _tuning(decoder: Decoder, steps: int) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from emgjax.files import folder_name, read_json, write_json
 from emgjax.runs.folder import CAVEATS, claim, flags, is_finished
 from emgjax.runs.job import Job, caveats_of
 from emgjax.runs.loader import Loader
+from emgjax.runs.released import settings_to_resume
 from emgjax.runs.run import Run, with_absolute_paths
 from emgjax.training import devices
 
@@ -36,6 +37,7 @@ class DecoderRun(Run):
 
     @classmethod
     def plan(cls, settings: Settings, folder: Path, loader: Loader) -> Self:
+        settings = settings_to_resume(settings, folder)
         settings = dataclasses.replace(settings, data=with_absolute_paths(settings.data))
         dataset = loader.dataset(settings)
         splits = make_splits(trials_of(dataset, settings.data), settings.split, dataset.unread)
@@ -109,12 +111,17 @@ def mean_of_folds(folds: dict[str, dict[str, Any]]) -> dict[str, Any]:
 
     def means(part: str) -> dict[str, float]:
         scores = [fold[part] for fold in folds.values()]
-        return {name: float(np.mean([each[name] for each in scores])) for name in first[part]}
+        shared = [name for name in first[part] if all(name in each for each in scores)]
+        return {name: float(np.mean([each[name] for each in scores])) for name in shared}
 
     return {
         **{word: any(fold[word] for fold in folds.values()) for word in CAVEATS},
         **{name: first[name] for name in ("headline", "parameters") if name in first},
-        **{part: means(part) for part in ("test", "validation") if part in first},
+        **{
+            part: means(part)
+            for part in ("test", "validation", "lda")
+            if all(part in own for own in folds.values())
+        },
         "split": dict.fromkeys(PARTS, f"mean of {len(folds)} folds: {', '.join(folds)}"),
         "folds": folds,
     }

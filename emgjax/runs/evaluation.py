@@ -5,8 +5,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emgjax.config.fields import Overrides
 from emgjax.data.dataset import Dataset, assemble_dataset
+from emgjax.data.names import natural_order
 from emgjax.data.recording import Recording
 from emgjax.data.splits import describe
 from emgjax.data.trials import Trial, seen_before
@@ -17,19 +20,28 @@ from emgjax.runs.decoder_run import mean_of_folds, trials_of
 from emgjax.runs.folder import flags, read_run
 from emgjax.runs.loader import Loader
 from emgjax.runs.reopening import Fold, reopen
+from emgjax.runs.scoring import part_metrics
 from emgjax.training.examples import Examples
 
 log = logging.getLogger(__name__)
 
 
-def evaluate_run(folder: Path, overrides: Overrides | None = None) -> dict[str, Any]:
-    """The test metrics of a run, computed afresh."""
+def evaluate_run(
+    folder: Path,
+    overrides: Overrides | None = None,
+    track: bool = False,
+    shuffle: np.random.Generator | None = None,
+) -> dict[str, Any]:
+    """The test metrics of a run, computed afresh. `shuffle` reorders tracked trials."""
     if not overrides and (folder / "run.json").exists() and "adapted" in read_run(folder):
         raise InputError(
             f"{folder} is an adapted run, which holds nothing out. "
             "Give it files to score with --input."
         )
-    folds = {fold.folder.name: _evaluate_fold(fold) for fold in reopen(folder, overrides, Loader())}
+    folds = {
+        fold.folder.name: _evaluate_fold(fold, track, shuffle)
+        for fold in reopen(folder, overrides, Loader())
+    }
     return mean_of_folds(folds) if len(folds) > 1 else next(iter(folds.values()))
 
 
@@ -40,19 +52,24 @@ def evaluate_recordings(decoder: Decoder, recordings: Iterable[Recording]) -> di
     return _evaluate_trials(decoder, dataset, trials_of(dataset, data))
 
 
-def _evaluate_fold(fold: Fold) -> dict[str, Any]:
+def _evaluate_fold(fold: Fold, track: bool, shuffle: Any) -> dict[str, Any]:
     if not fold.split.leaky:
-        return _evaluate_trials(fold.decoder, fold.dataset, fold.split.test)
+        decoder = fold.decoder.tracking() if track else fold.decoder
+        return _evaluate_trials(decoder, fold.dataset, fold.split.test, shuffle)
+    if track:
+        raise InputError("Windows that were dealt out at random have no order to track in.")
 
     examples = split_examples(fold.decoder, fold.dataset, fold.split)["test"]
     return {
         **flags((*fold.decoder.caveats, "leaky")),
-        "test": _metrics(fold.decoder, examples),
+        "test": part_metrics(fold.decoder, examples, fold.decoder.score(examples)),
         "split": fold.split.describe(),
     }
 
 
-def _evaluate_trials(decoder: Decoder, dataset: Dataset, trials: Sequence[Trial]) -> dict[str, Any]:
+def _evaluate_trials(
+    decoder: Decoder, dataset: Dataset, trials: Sequence[Trial], shuffle: Any = None
+) -> dict[str, Any]:
     caveats = decoder.caveats
     if seen := seen_before(trials, decoder.seen, decoder.sketch):
         counts = len(seen), len(trials)
@@ -60,13 +77,31 @@ def _evaluate_trials(decoder: Decoder, dataset: Dataset, trials: Sequence[Trial]
         caveats = (*caveats, "leaky")
 
     examples = make_examples(decoder, dataset, {"test": trials})["test"]
+    if decoder.tracks:
+        scores = _by_sitting(decoder, examples, trials, shuffle)
+    else:
+        scores = decoder.score(examples)
+
     return {
         **flags(caveats),
-        "test": _metrics(decoder, examples),
+        "test": part_metrics(decoder, examples, scores),
         "split": {"test": describe(trials)},
     }
 
 
-def _metrics(decoder: Decoder, examples: Examples) -> dict[str, float]:
-    task = decoder.task
-    return task.metrics(examples.targets, task.decide(decoder.score(examples)))
+def _by_sitting(
+    decoder: Decoder, examples: Examples, trials: Sequence[Trial], shuffle: Any
+) -> np.ndarray:
+    """The scores of a decoder that tracks each sitting afresh, in the order of its repetitions."""
+    repetitions = natural_order(trial.tags["repetition"] for trial in trials)
+    order = np.argsort([repetitions.index(each.tags["repetition"]) for each in trials], stable=True)
+
+    sittings: dict[tuple[str, ...], list[np.ndarray]] = {}
+    for i in order if shuffle is None else shuffle.permutation(order):
+        sitting = tuple(trials[i].tags[tag] for tag in ("subject", "day", "position"))
+        sittings.setdefault(sitting, []).append(np.flatnonzero(examples.trials == i))
+
+    scores = np.empty((len(examples), len(decoder.task.score_names)), np.float32)
+    for windows in map(np.concatenate, sittings.values()):
+        scores[windows] = decoder.score(examples.take(windows))
+    return scores

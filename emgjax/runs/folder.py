@@ -68,6 +68,7 @@ def claim(folder: Path, settings: Settings, fingerprint: str, **facts: Any) -> N
     versions = {name: metadata.version(name) for name in packages}
     run = {
         "format_version": FORMAT_VERSION,
+        "first_format": first_format(folder) if has_work(folder) else FORMAT_VERSION,
         "data_fingerprint": fingerprint,
         "versions": {**versions, "python": platform.python_version()},
         "devices": f"{jax.device_count()} {jax.default_backend()}",
@@ -99,6 +100,12 @@ def read_run(folder: Path) -> dict[str, Any]:
     run = read_json(folder / "run.json")
     require_format(run, folder / "run.json")
     return run
+
+
+def first_format(folder: Path) -> int:
+    """The format in which a run was begun."""
+    run = read_run(folder)
+    return run.get("first_format", run["format_version"])
 
 
 def read_config(folder: Path) -> ConfigDict:

@@ -22,13 +22,15 @@ from emgjax.models.structure import count_parameters
 from emgjax.runs.action_targets import angles_at
 from emgjax.runs.cutting import split_examples
 from emgjax.runs.folder import flags
+from emgjax.runs.peers import quick_scores
+from emgjax.runs.scoring import part_metrics
 from emgjax.runs.targets import knows_rest, make_task
 from emgjax.signal.augment import Augmentation
 from emgjax.tasks import Actions
 from emgjax.training import devices
 from emgjax.training.examples import Examples
 from emgjax.training.loop import fit
-from emgjax.training.measure import fit_scale, shared_forward
+from emgjax.training.measure import fit_to_data, shared_forward
 from emgjax.training.trainee import Trained, Trainee
 
 log = logging.getLogger(__name__)
@@ -42,6 +44,8 @@ class Job:
     split: Split
     examples: dict[str, Examples]
     folder: Path
+    worth: int | None = None  # See `Trainee`.
+    lda: dict[str, float] = dataclasses.field(default_factory=dict)  # See `quick_scores`.
 
     @classmethod
     def prepare(cls, settings: Settings, dataset: Dataset, split: Split, folder: Path) -> Self:
@@ -50,8 +54,9 @@ class Job:
             split.train + split.validation
         )
         examples = split_examples(decoder, dataset, split)
-        fit_scale(decoder.network, examples["train"])
-        return cls(decoder, split, examples, folder)
+        worth = fit_to_data(decoder.network, decoder.task, examples["train"], settings.train)
+        lda = _peers_scores(decoder, dataset, split, examples)
+        return cls(decoder, split, examples, folder, worth, lda)
 
     @property
     def trainee(self) -> Trainee:
@@ -69,6 +74,7 @@ class Job:
             augmentation=Augmentation(settings.augment, features),
             balance=settings.task.balance,
             seed=settings.seed,
+            worth=self.worth,
             folder=self.folder,
         )
 
@@ -100,12 +106,13 @@ class Job:
         task = decoder.task
         held_out: dict[str, Any] = {"test": {}, "validation": {}}
         for part, own in scores.items():
-            held_out[part] = task.metrics(self.examples[part].targets, task.decide(own))
+            held_out[part] = part_metrics(decoder, self.examples[part], own)
 
         return {
             **flags(decoder.caveats),
             "headline": task.headline(decoder.settings.task.balance),
             **held_out,
+            "lda": self.lda,
             "split": self.split.describe(),
             "windows": {part: len(examples) for part, examples in self.examples.items()},
             "parameters": count_parameters(decoder.network),
@@ -136,7 +143,7 @@ class Job:
 def blank_decoder(settings: Settings, dataset: Dataset, split: Split) -> Decoder:
     """With its frontend fitted to the training part, and fresh weights."""
     first = dataset.recordings[0]
-    task = make_task(settings.task, dataset, split)
+    task = make_task(settings.task, settings.model, dataset, split)
 
     mains_hz = _mains_of(dataset, settings.data.mains_hz)
     frontend = design_frontend(
@@ -147,7 +154,7 @@ def blank_decoder(settings: Settings, dataset: Dataset, split: Split) -> Decoder
         inputs=settings.input,
     ).fitted(split.train)
 
-    shapes = Shapes(dataset.layout, frontend.depth, frontend.columns, len(task.score_names))
+    shapes = Shapes(dataset.layout, frontend.depth, frontend.columns, task.outputs)
     needs_detector = not knows_rest(task, dataset, split.train)
     return Decoder(
         config=as_config(settings),
@@ -179,6 +186,20 @@ def run_jobs(jobs: Sequence[Job], checkpoints: Path | None = None) -> list[dict[
 def caveats_of(dataset: Dataset, split: SplitSettings) -> tuple[str, ...]:
     holds = {"simulated": dataset.simulated, "leaky": split.leaky}
     return tuple(word for word, is_so in holds.items() if is_so)
+
+
+def _peers_scores(
+    decoder: Decoder,
+    dataset: Dataset,
+    split: Split,
+    examples: dict[str, Examples],
+) -> dict[str, float]:
+    """On the decoder's own filter and windows, without any context."""
+    if decoder.frontend.features:
+        frontend = dataclasses.replace(decoder.frontend, features=(), context=1)
+        examples = split_examples(dataclasses.replace(decoder, frontend=frontend), dataset, split)
+    metric = decoder.task.headline(decoder.settings.task.balance)
+    return quick_scores(decoder.task, metric, examples["train"], examples["test"])
 
 
 def _mains_of(dataset: Dataset, configured_hz: float) -> tuple[float, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emgjax.config.settings import TaskSettings
+from emgjax.config.settings import ModelSettings, TaskSettings
 from emgjax.data.dataset import Dataset
 from emgjax.data.labels import UNLABELLED
 from emgjax.data.names import natural_order
@@ -21,7 +21,7 @@ from emgjax.tasks.losses import LOSSES
 log = logging.getLogger(__name__)
 
 
-def make_task(settings: TaskSettings, dataset: Dataset, split: Split) -> Task:
+def make_task(settings: TaskSettings, model: ModelSettings, dataset: Dataset, split: Split) -> Task:
     """The task that the settings ask for, with this data's classes or labels."""
     kind = choose("task.name", settings.name, TASKS)
     LOSSES.find(settings.loss)
@@ -33,13 +33,29 @@ def make_task(settings: TaskSettings, dataset: Dataset, split: Split) -> Task:
 
     if kind is MultiLabel:
         sets = {_label_row(dataset, dataset.labels, name) for name in trained}
-        known_sets = tuple(sorted(sets)) if settings.known_sets else ()
-        return MultiLabel(dataset.labels, settings.loss, known_sets=known_sets)
+        return multi_label_task(dataset.labels, sets, settings, model)
 
     present = classes_in(split.trials)
     if untrained := sorted(present - trained):
         log.warning("No training example has these classes: %s.", ", ".join(untrained))
-    return SingleLabel(tuple(name for name in dataset.label_sets if name in present), settings.loss)
+    names = tuple(name for name in dataset.label_sets if name in present)
+    rest = next((i for i, name in enumerate(names) if not dataset.label_sets[name]), -1)
+    return SingleLabel(names, settings.loss, rest)
+
+
+def multi_label_task(
+    labels: tuple[str, ...],
+    sets: set[tuple[int, ...]],
+    settings: TaskSettings,
+    model: ModelSettings,
+) -> MultiLabel:
+    """Given the `sets` of the training data, as rows of 0s and 1s."""
+    if not settings.known_sets:
+        return MultiLabel(labels, settings.loss)
+
+    # The tangent model makes a class of each set.
+    by_set = model.name == "tangent" and settings.loss == "cross_entropy" and not model.per_label
+    return MultiLabel(labels, settings.loss, known_sets=tuple(sorted(sets)), by_set=by_set)
 
 
 def window_targets(

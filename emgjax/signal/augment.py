@@ -1,6 +1,7 @@
 """Random changes that a worn array undergoes, applied to training windows."""
 
 import dataclasses
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -29,8 +30,17 @@ class Augmentation:
         if (own.gain or own.channel_gain) and (irregular := self.features.irregular_in_gain()):
             raise InputError(f"Gains cannot be applied to these features: {', '.join(irregular)}.")
 
-    def __call__(self, key: jax.Array, windows: jax.Array, neighbours: np.ndarray) -> jax.Array:
-        """Changes `windows` (batch, time, column), given `neighbours` (axis, side, channel)."""
+    def __call__(
+        self,
+        key: jax.Array,
+        windows: jax.Array,
+        neighbours: np.ndarray,
+        is_rest: jax.Array | None = None,
+    ) -> jax.Array:
+        """Changes `windows` (batch, time, column), given `neighbours` (axis, side, channel).
+
+        `is_rest` (batch,) marks those that `spare_rest` is about.
+        """
         own = self.strengths
         shift_key, noise_key, *gain_keys = jax.random.split(key, 6)
 
@@ -40,17 +50,22 @@ class Augmentation:
             size = own.noise * jnp.sqrt(jnp.mean(windows**2))
             windows += size * jax.random.normal(noise_key, windows.shape)
         if own.gain or own.channel_gain or own.channel_dropout or own.polarity:
-            windows = self._amplified(gain_keys, windows, channels=neighbours.shape[-1])
+            gain: Any = own.gain
+            if own.spare_rest and is_rest is not None:
+                gain = jnp.where(is_rest, 0, gain)[:, None, None]
+            windows = self._amplified(gain_keys, windows, gain, channels=neighbours.shape[-1])
         return windows
 
-    def _amplified(self, keys: list[jax.Array], windows: jax.Array, channels: int) -> jax.Array:
+    def _amplified(
+        self, keys: list[jax.Array], windows: jax.Array, gain: Any, channels: int
+    ) -> jax.Array:
         own = self.strengths
         shared_key, channel_key, dropout_key, sign_key = keys
         each_window = len(windows), 1, 1
         each_channel = len(windows), 1, channels
 
         gains = jnp.exp(
-            own.gain * jax.random.normal(shared_key, each_window)
+            gain * jax.random.normal(shared_key, each_window)
             + own.channel_gain * jax.random.normal(channel_key, each_channel)
         )
         if self.features:

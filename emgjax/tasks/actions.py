@@ -47,6 +47,9 @@ class Actions(Task):
         is_chosen = decisions[..., None] == np.arange(len(ACTIONS))[None, None]
         return is_chosen.reshape(-1, len(self.score_names))
 
+    def is_rest(self, decisions: Any) -> Any:
+        return (decisions == STALL).all(1)
+
     def metrics(self, targets: np.ndarray, decisions: np.ndarray) -> dict[str, float]:
         """Precision, recall and F1 are means over the actions, and then over the DOFs."""
         each = [metrics.class_metrics(*pair, len(ACTIONS)) for pair in zip(targets.T, decisions.T)]

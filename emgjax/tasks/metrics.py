@@ -73,3 +73,12 @@ def _counts_by_threshold(truth: np.ndarray, scores: np.ndarray) -> tuple[np.ndar
 
 def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return part / np.maximum(whole, 1)
+
+
+def false_activations(is_rest: np.ndarray, is_moving: np.ndarray, trials: np.ndarray) -> int:
+    """How often a movement begins to be decided during rest. All are of consecutive (window,).
+
+    One that goes on from before the rest began is late, and not false.
+    """
+    goes_on = np.append(False, is_moving[:-1] & (trials[1:] == trials[:-1]))
+    return int((is_rest & is_moving & ~goes_on).sum())

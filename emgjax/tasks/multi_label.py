@@ -20,6 +20,7 @@ class MultiLabel(Task):
         known_sets: If given, each decision is the likeliest of these rows of 0s and 1s, and
             cross-entropy is taken over them. A label's score is then the chance of the sets that
             hold it.
+        by_set: Whether the network has a logit for each of those sets, and not for each label.
     """
 
     KIND = "multi_label"
@@ -28,10 +29,15 @@ class MultiLabel(Task):
 
     threshold: float = 0.5
     known_sets: tuple[tuple[int, ...], ...] = ()
+    by_set: bool = False
 
     @property
     def untuned(self) -> Self:
         return dataclasses.replace(self, threshold=0.5)
+
+    @property
+    def outputs(self) -> int:
+        return len(self.known_sets if self.by_set else self.names)
 
     @property
     def _is_over_sets(self) -> bool:
@@ -40,7 +46,10 @@ class MultiLabel(Task):
     def loss(self, logits: jax.Array, targets: jax.Array, weights: jax.Array) -> jax.Array:
         labels = targets.astype(logits.dtype)
         if self._is_over_sets:
-            return losses.set_cross_entropy(logits, labels, jnp.array(self.known_sets, float))
+            sets = jnp.array(self.known_sets, float)
+            if self.by_set:  # A held-out set that is not known costs nothing.
+                return losses.cross_entropy(logits, (labels[:, None] == sets[None]).all(-1))
+            return losses.set_cross_entropy(logits, labels, sets)
         if self.loss_name == "cross_entropy":
             return losses.binary_cross_entropy(logits, labels)
         return losses.LOSSES.find(self.loss_name)(logits, labels)
@@ -48,7 +57,8 @@ class MultiLabel(Task):
     def scores(self, logits: jax.Array) -> jax.Array:
         if self._is_over_sets:
             sets = jnp.array(self.known_sets, float)
-            chances = jax.nn.softmax(jnp.matmul(logits, sets.T, precision="highest"))
+            of_sets = logits if self.by_set else jnp.matmul(logits, sets.T, precision="highest")
+            chances = jax.nn.softmax(of_sets)
             return jnp.matmul(chances, sets, precision="highest").clip(0, 1)
 
         # sigmoid(2z) is BP-MLL's tanh(z), moved to the range 0-1.
@@ -67,6 +77,16 @@ class MultiLabel(Task):
 
     def one_hot(self, decisions: Any) -> Any:
         return decisions > 0
+
+    def classes_of(self, targets: np.ndarray) -> np.ndarray | None:
+        if not self.by_set:
+            return None
+        # The nearest set, which is the very one if it is known.
+        signs = 2 * np.array(self.known_sets, np.float32) - 1
+        return ((2 * targets.astype(np.float32) - 1) @ signs.T).argmax(1)
+
+    def each_class(self) -> np.ndarray:
+        return np.array(self.known_sets, np.int8)
 
     def metrics(self, targets: np.ndarray, decisions: np.ndarray) -> dict[str, float]:
         return metrics.label_metrics(targets, decisions)

@@ -1,7 +1,7 @@
 """One class a window."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -12,10 +12,16 @@ from emgjax.tasks.task import Task
 
 @dataclasses.dataclass(frozen=True)
 class SingleLabel(Task):
-    """Targets are class indices (example,)."""
+    """Targets are class indices (example,). `rest` is that of the class with no label, or -1."""
 
     KIND = "single_label"
     HEADLINE = "accuracy"
+
+    rest: int = -1
+
+    @property
+    def untuned(self) -> Self:
+        return self
 
     @property
     def decision_names(self) -> tuple[str, ...]:
@@ -32,6 +38,12 @@ class SingleLabel(Task):
 
     def one_hot(self, decisions: Any) -> Any:
         return decisions[:, None] == np.arange(len(self.names))[None]
+
+    def classes_of(self, targets: np.ndarray) -> np.ndarray:
+        return targets
+
+    def is_rest(self, decisions: Any) -> Any:
+        return decisions == self.rest
 
     def metrics(self, targets: np.ndarray, decisions: np.ndarray) -> dict[str, float]:
         return metrics.class_metrics(targets, decisions, len(self.names))

@@ -38,8 +38,13 @@ class Task(abc.ABC):
 
     @property
     def score_names(self) -> tuple[str, ...]:
-        """One name a network output."""
+        """One name a score."""
         return self.names
+
+    @property
+    def outputs(self) -> int:
+        """How many logits a network must give."""
+        return len(self.score_names)
 
     @property
     def decision_names(self) -> tuple[str, ...]:
@@ -69,6 +74,18 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def spell(self, decisions: np.ndarray) -> np.ndarray:
         """Decisions as a person reads them (example, column)."""
+
+    def classes_of(self, targets: np.ndarray) -> np.ndarray | None:
+        """Which output is right for each target (example,), if the outputs exclude each other."""
+        return None
+
+    def each_class(self) -> np.ndarray:
+        """The target that each output stands for, if they exclude each other."""
+        return np.arange(self.outputs)
+
+    def is_rest(self, decisions: Any) -> Any:
+        """Which decisions or targets (example,) leave the hand still. NumPy or JAX."""
+        return ~self.one_hot(decisions).any(1)
 
     def headline(self, balance: float) -> str:
         """The metric to choose by, given the `balance` of the loss."""

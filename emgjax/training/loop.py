@@ -28,6 +28,9 @@ def fit(
     title: str = "training",
 ) -> list[Trained]:
     """Trains networks of one `signature` as one program. It resumes from any `checkpoints`."""
+    if not trainees[0].schedule.steps:
+        return [Trained(each.network, best_step=0, history={}) for each in trainees]
+
     loop = _Loop(trainees, checkpoints)
     folders = [each.folder for each in trainees]
 

@@ -6,11 +6,15 @@ import jax
 import numpy as np
 
 from emgjax.arithmetic import divide_up
+from emgjax.config.settings import TrainSettings
 from emgjax.decoding.windows import Forward, Windows, forward
+from emgjax.models import TangentNet
 from emgjax.models.network import Network
 from emgjax.models.structure import Arrays, Structure, named_arrays
 from emgjax.tasks import Task
 from emgjax.training import devices
+from emgjax.training.closed_form import fit_closed_form
+from emgjax.training.examples import Examples
 from emgjax.training.trainee import Trainee
 
 _SCALE_VALUES = 1 << 22
@@ -18,10 +22,16 @@ _STATISTICS_WINDOWS = 2048
 _STATISTICS_BATCH = 256
 
 
-def fit_scale(network: Network, train: Windows) -> None:
-    """Measures the scale of the network's input on a sample of the training windows."""
+def fit_to_data(
+    network: Network, task: Task, train: Examples, settings: TrainSettings
+) -> int | None:
+    """Fits in place what comes before the steps. Returns how many it is worth, if it knows."""
     count = max(_SCALE_VALUES // (train.depth * train.columns), 256)
     network.scale.fit(train.sample(count).gather().reshape(-1, train.columns))
+
+    if not isinstance(network.body, TangentNet):
+        return None
+    return fit_closed_form(network, task, train, must_train=bool(settings.steps or settings.epochs))
 
 
 def with_batch_statistics(network: Network, windows: Windows) -> Network:
@@ -40,16 +50,16 @@ def with_batch_statistics(network: Network, windows: Windows) -> Network:
 
     each = [jax.device_get(_measured(structure, arrays, windows.gather(own))) for own in batches]
     means = jax.tree.map(lambda *statistics: np.mean(statistics, axis=0), *each)
-    return structure.build(arrays | means)
+    return structure.build(arrays | jax.device_put(means))
 
 
 def shared_forward(network: Network, task: Task, windows: Windows) -> Forward:
     """`forward`, with the windows divided among the processes."""
 
     def compute(mine: np.ndarray) -> np.ndarray:
-        return np.stack(forward(network, task, windows.take(mine)), axis=1)
+        return np.hstack(forward(network, task, windows.take(mine)))
 
-    return Forward(*devices.divided(len(windows), compute).swapaxes(0, 1))
+    return Forward(*np.hsplit(devices.divided(len(windows), compute), [task.outputs]))
 
 
 def validate(network: Network, trainee: Trainee) -> tuple[float, float]:

@@ -25,12 +25,19 @@ class Schedule:
     validate_every: int
 
     @classmethod
-    def planned(cls, train: TrainSettings, examples: int, values: int) -> Self:
-        """For so many training examples, of so many `values` each."""
+    def planned(
+        cls, train: TrainSettings, examples: int, values: int, worth: int | None = None
+    ) -> Self:
+        """For so many training examples, of so many `values` each.
+
+        `worth` is the steps that the model itself asks for, which count if the settings give none.
+        """
         epoch = max(examples / train.batch_size, 1)
         # Large windows get few steps, since each teaches more and costs more.
-        sized = min(max(2_400_000 // values, 150), 5000)
+        sized = min(max(2_400_000 // values, 150), 5000) if worth is None else worth
         steps = train.steps or math.ceil(train.epochs * epoch) or sized
+        if not steps:
+            return cls(np.zeros(0, np.float32), validate_every=1)
 
         rates = _learning_rate(train, steps, epoch)(np.arange(steps))
         every = round(train.validate_every_epochs * epoch) or divide_up(steps, train.validations)

@@ -99,7 +99,8 @@ class Step:
         augment_key, dropout_key = jax.random.split(key)
 
         windows = gather_windows(frames, batch.ends, batch.floors, self.depth)
-        windows = self.augmentation(augment_key, windows, self.layout.neighbours())
+        is_rest = self.task.is_rest(batch.targets)
+        windows = self.augmentation(augment_key, windows, self.layout.neighbours(), is_rest)
 
         def objective(params: Arrays) -> tuple[jax.Array, Arrays]:
             arrays = constants.statistics | state.carried | params

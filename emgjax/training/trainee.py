@@ -34,6 +34,7 @@ class Trainee:
         augmentation: Random changes to its windows.
         balance: See `Task.class_weights`.
         seed: For the order of the examples, dropout and augmentation.
+        worth: The steps that `fit_to_data` asked for.
         folder: Where TensorBoard's events go.
     """
 
@@ -46,6 +47,7 @@ class Trainee:
     augmentation: Augmentation = dataclasses.field(default_factory=Augmentation)
     balance: float = 0.0
     seed: int = 0
+    worth: int | None = None
     folder: Path | None = None
 
     @functools.cached_property
@@ -65,7 +67,9 @@ class Trainee:
     @functools.cached_property
     def schedule(self) -> Schedule:
         values = self.train.depth * self.train.columns
-        return Schedule.planned(self.settings, examples=len(self.train), values=values)
+        return Schedule.planned(
+            self.settings, examples=len(self.train), values=values, worth=self.worth
+        )
 
     @functools.cached_property
     def constants(self) -> Constants:

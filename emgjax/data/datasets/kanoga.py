@@ -1,9 +1,14 @@
 """Kanoga: single and simultaneous movements under a ring of eight electrodes."""
 
+import dataclasses
+from pathlib import Path
+
+from emgjax.config.settings import DataSettings
 from emgjax.data.datasets import folder
 from emgjax.data.datasets.source import Source
 from emgjax.data.movements import class_name
 from emgjax.data.pattern import Fields
+from emgjax.data.recording import Recording
 from emgjax.errors import InputError
 
 LABELS = ("flexion", "extension", "radial", "ulnar", "pronation", "supination", "close")
@@ -18,20 +23,23 @@ _POSITIONS = {str(day): position for day, position in enumerate("NIONIIOONN", 1)
 
 
 def identify(fields: Fields) -> Fields:
-    """Names the movement, and the position in which the band was worn that day."""
-    known = {"position": _POSITIONS.get(fields.get("day", ""), ""), **fields}
-    if "label" in fields:
-        if fields["label"] not in _MOVEMENTS:
-            raise InputError(
-                f"Kanoga's movements are 1 to {len(_MOVEMENTS)}, not {fields['label']}."
-            )
-        known["label"] = _MOVEMENTS[fields["label"]]
-    return known
+    """Names the movement."""
+    if "label" not in fields:
+        return fields
+    if fields["label"] not in _MOVEMENTS:
+        raise InputError(f"Kanoga's movements are 1 to {len(_MOVEMENTS)}, not {fields['label']}.")
+    return {**fields, "label": _MOVEMENTS[fields["label"]]}
+
+
+def read(path: Path, fields: Fields, data: DataSettings) -> Recording:
+    """With the position of the band that day. A split by it leaves no file unread."""
+    position = _POSITIONS.get(fields.get("day", ""), "")
+    return dataclasses.replace(folder.read(path, fields, data), position=position)
 
 
 SOURCE = Source(
     "sub{subject}/day{day}/D{day}M{label}T{repetition}.csv",
-    folder.read,
+    read,
     identify=identify,
     credit="Kanoga, Kanemura and Asoh, 2020",
     licence="Apache-2.0",
