@@ -58,6 +58,7 @@ for name, (preset, folder, fields) in PROTOCOLS.items():
         "best": metrics["test"][metric],
         "tracking": tracked[metric],
         "shuffled": shuffled[metric],
+        "balanced": metrics["test"].get("balanced_accuracy", float("nan")),
         "false activations": metrics["test"]["false_activations_per_min"],
         "when tracking": tracked["false_activations_per_min"],
     }

@@ -1,4 +1,4 @@
-"""A window as a vector: the logarithms of its covariances and of its amplitudes."""
+"""A window as a vector: the logarithms of its covariances, and its amplitudes."""
 
 from typing import Any, NamedTuple
 
@@ -14,7 +14,8 @@ MOST_FILTERS = 16
 BANDS = 3
 AMPLITUDES = 2
 _SHRINKAGE = MOST_FILTERS * LEAST_EIGENVALUE  # Towards a sphere, so that the logarithm exists.
-_FLOOR = 1e-3  # Of the usual amplitude: what a logarithm sees in place of silence.
+_FLOOR = 1e-3  # Of the usual size: what stands in for silence.
+_QUIET = 0.02  # Of the usual amplitude. Below this, differences count for little.
 
 
 class Statistics(NamedTuple):
@@ -45,7 +46,7 @@ class TangentSpace(nnx.Module):
     def __init__(self, channels: int, filters: int, segments: int):
         count = min(channels, filters, MOST_FILTERS)
         self.segments = segments
-        self.size = segments * (BANDS * count * (count + 1) // 2 + AMPLITUDES * channels)
+        self.size = segments * (BANDS * count * (count + 1) // 2 + 2 * AMPLITUDES * channels)
 
         first = np.eye(channels, count, dtype=np.float32)
         self.filters = Fitted(np.tile(first, (BANDS * segments, 1, 1)))
@@ -90,7 +91,12 @@ def vectors_of(covariances: jax.Array, amplitudes: jax.Array) -> jax.Array:
     power = (covariances * identity).sum((2, 3), keepdims=True) / size
 
     logs = log_matrices(covariances + (_SHRINKAGE * power + _FLOOR**2) * identity)
-    parts = upper_triangles(logs), 2 * jnp.log(amplitudes + _FLOOR)  # Both are of powers.
+    parts = (
+        upper_triangles(logs),
+        2 * jnp.log(amplitudes + _QUIET),  # Of powers too.
+        # A logarithm makes much of the quiet channels, which on envelopes say least.
+        2.5 * jnp.sqrt(amplitudes),
+    )
     return jnp.concatenate([part.reshape(batch, -1) for part in parts], axis=1)
 
 
