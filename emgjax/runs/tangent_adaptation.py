@@ -107,6 +107,4 @@ def refitted(decoder: Decoder, train: Examples) -> Decoder:
         scatter=_OLD_SCATTER * np.asarray(net.scatter[...]) + (1 - _OLD_SCATTER) * new.scatter,
     )
     closed_form.place_classes(net, blended)
-    # The stack has seen far more of the old recordings, so the Gaussians now lead.
-    net.shares.fit([closed_form.ALONE, net.shares[...][1]])
     return dataclasses.replace(decoder, network=network)

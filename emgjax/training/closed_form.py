@@ -29,8 +29,7 @@ _BLENDING = 0.01  # Movements that are partly another, as a share of the classes
 _STEPS_A_MISTAKE = 25
 _LEAST_STEPS = 1000
 _MOST_STEPS = 3000
-_BESIDE_STACK = 0.3  # The weight of the Gaussians.
-ALONE = 3.0  # Their heavy tails leave them less sure than they are right.
+_GAUSSIANS_SHARE = 3.0  # Their heavy tails leave them less sure than they are right.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +75,7 @@ def fit_closed_form(network: Network, task: Task, train: Examples, must_train: b
     steps = min(round(_STEPS_A_MISTAKE * mistakes), _MOST_STEPS)
     steps = steps if steps >= _LEAST_STEPS else 0
 
-    net.shares.fit([_BESIDE_STACK if steps else ALONE, bool(steps or must_train)])
+    net.shares.fit([_GAUSSIANS_SHARE, bool(steps or must_train)])
     return steps
 
 
