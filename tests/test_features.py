@@ -78,7 +78,7 @@ def test_each_feature_matches_its_formula_in_any_unit(unit):
             name: np.transpose([each[name] for each in channels]).ravel() for name in channels[0]
         }
         expected["covariance"] = np.cov(x.T, bias=True)[np.triu_indices(3)]
-        assert set(expected) == set(FEATURES)
+        assert set(expected) == set(ALL.names)
         for name, values in expected.items():
             atol = 1e-4 if name in ("ar", "skewness", "tdpsd", "ftdd") else 0
             np.testing.assert_allclose(

@@ -10,8 +10,7 @@ from pathlib import Path
 import pytest
 
 from emgjax import kernels
-from emgjax.files import cache_folder
-from emgjax.kernels.build import FLAGS, SOURCE
+from emgjax.kernels.build import FLAGS, SOURCE, built_library
 
 ON_X86 = platform.machine() == "x86_64"
 BUILDS = {
@@ -74,7 +73,7 @@ def test_without_the_kernels_everything_runs_on_xla_and_one_line_says_so(
 def test_processes_that_start_together_share_one_build_and_replace_a_damaged_one(tmp_path):
     if not kernels.is_native():
         pytest.skip("the native kernels are off, or there is no compiler")
-    built = max((cache_folder() / "kernels").glob("*.so"), key=lambda path: path.stat().st_mtime)
+    built = built_library()
     (tmp_path / "kernels").mkdir()
     (tmp_path / "kernels" / built.name).write_bytes(built.read_bytes()[:5000])
 

@@ -10,6 +10,7 @@ import pytest
 from emgjax import load_config
 from emgjax.config.fields import as_settings
 from emgjax.runs.folder import default_folder
+from emgjax.runs.released import as_released
 from tests import interface
 from tests.toy import SMALL_NETWORK, flags
 
@@ -41,7 +42,9 @@ def test_released_names_arguments_flags_and_fields_are_kept(release):
     for name, members in promised["names"].items():
         for member, parameters in members.items():
             own = today["names"][name][member]
-            assert own[: len(parameters)] == parameters, f"{name} {member}"
+            for now, then in zip(own[: len(parameters)], parameters, strict=True):
+                # A default that is a list may have grown.
+                assert now == then or now.startswith(f"{then[:-1]}, "), f"{name} {member}"
             assert not parameters or all("=" in each for each in own[len(parameters) :])
     for command, promised_flags in promised["flags"].items():
         assert promised_flags.items() <= today["flags"][command].items(), command
@@ -57,8 +60,10 @@ def test_released_configs_lead_to_the_settings_and_the_folders_that_they_did(rel
 
     for name, folder in folders.items():
         stem, preset = name.split(":")
-        settings = as_settings(load_config(f"{release}/configs/{stem}.py:{preset}"))
-        assert default_folder(stem, settings).name == folder, name
+        for config in (f"{release}/configs/{stem}.py:{preset}", name):
+            settings = as_settings(load_config(config))
+            found = [default_folder(stem, each).name for each in (settings, *as_released(settings))]
+            assert folder in found, config
 
 
 @pytest.mark.scripts

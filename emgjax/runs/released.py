@@ -16,7 +16,7 @@ def settings_to_resume(settings: Settings, folder: Path) -> Settings:
     if not _is_from_first_release(folder):
         return settings
 
-    for earlier in _as_released(settings):
+    for earlier in as_released(settings):
         if identity(earlier) == identity(read_settings(folder)):
             log.info("%s was begun with the recipe that is now called power, and keeps it.", folder)
             return earlier
@@ -25,11 +25,11 @@ def settings_to_resume(settings: Settings, folder: Path) -> Settings:
 
 def folder_to_resume(name: str, settings: Settings) -> Path:
     """The default folder, or the one that the same command led to in the first release."""
-    earlier = (default_folder(name, each) for each in _as_released(settings))
+    earlier = (default_folder(name, each) for each in as_released(settings))
     return next(filter(_is_from_first_release, earlier), default_folder(name, settings))
 
 
-def _as_released(settings: Settings) -> list[Settings]:
+def as_released(settings: Settings) -> list[Settings]:
     """What a command that gives these settings today gave then, if that was anything else."""
     if not settings.augment.spare_rest:
         return []
