@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emgjax.analysis.occlusion import occluder
-from emgjax.arithmetic import divide_up, power_of_two_above
+from emgjax.arithmetic import divide_up, power_of_two_above, whole_batches
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.frontend import Frontend
@@ -91,9 +91,8 @@ class _Occlusions:
         silent = network.scale(windows, jnp.broadcast_to(self.frontend.silence(), windows.shape))
         replacement = silent if self.baseline == "silence" else jnp.zeros_like(scaled)
 
-        # The last group wraps round to the first electrodes, so that all have one size.
         channels = self.frontend.channels
-        groups = np.resize(np.arange(channels), (divide_up(channels, self.together), self.together))
+        groups = whole_batches(channels, self.together)
         with network.multiplying():
             occlude = occluder(network.body, scaled, replacement, self.frontend.touches())
             scores = jax.lax.map(lambda group: self.task.scores(occlude(group)), groups)

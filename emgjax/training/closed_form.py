@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from flax import nnx
 
-from emgjax.arithmetic import divide_up
+from emgjax.arithmetic import whole_batches
 from emgjax.models.network import Network
 from emgjax.models.structure import Arrays, Structure, named_arrays
 from emgjax.models.tangent import TangentNet
@@ -121,7 +121,7 @@ def class_statistics(
 def vectors_of_examples(network: Network, examples: Examples, batch: int = 256) -> np.ndarray:
     """(window, size), in float64."""
     structure, arrays = _parts(network)
-    batches = np.resize(np.arange(len(examples)), (divide_up(len(examples), batch), batch))
+    batches = whole_batches(len(examples), batch)
     vectors = [_vectors(structure, arrays, examples.gather(own)) for own in batches]
     return np.concatenate(vectors, dtype=float)[: len(examples)]
 

@@ -5,7 +5,7 @@ import functools
 import jax
 import numpy as np
 
-from emgjax.arithmetic import divide_up
+from emgjax.arithmetic import whole_batches
 from emgjax.config.settings import TrainSettings
 from emgjax.decoding.windows import Forward, Windows, forward
 from emgjax.models import TangentNet
@@ -45,8 +45,7 @@ def with_batch_statistics(network: Network, windows: Windows) -> Network:
     arrays = jax.device_put(named_arrays(network))
 
     windows = windows.sample(_STATISTICS_WINDOWS)
-    shape = divide_up(len(windows), _STATISTICS_BATCH), _STATISTICS_BATCH
-    batches = np.resize(np.arange(len(windows)), shape)
+    batches = whole_batches(len(windows), _STATISTICS_BATCH)
 
     each = [jax.device_get(_measured(structure, arrays, windows.gather(own))) for own in batches]
     means = jax.tree.map(lambda *statistics: np.mean(statistics, axis=0), *each)

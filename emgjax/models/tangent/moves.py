@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from emgjax.arithmetic import divide_up
+from emgjax.arithmetic import divide_up, whole_batches
 from emgjax.data.layout import Layout
 from emgjax.models.tangent.space import Statistics, TangentSpace, vectors_of
 
@@ -120,6 +120,6 @@ def _vectors(cases: list[Statistics], batch: int = 256) -> np.ndarray:
     covariances, amplitudes = (np.concatenate(each, dtype=np.float32) for each in zip(*cases))
     count = len(amplitudes)
 
-    rows = np.resize(np.arange(count), (divide_up(count, batch), batch))
+    rows = whole_batches(count, batch)
     vectors = np.concatenate([vectors_of(covariances[own], amplitudes[own]) for own in rows])
     return vectors[:count].reshape(len(cases), -1, vectors.shape[1])
