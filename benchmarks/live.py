@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import resource
 import tempfile
 import threading
@@ -108,14 +109,21 @@ def delays(step: str) -> Work:
                 (rested if "fault" in record else decided).append(time.monotonic() - arm.due)
 
             control.send = note
+            before = _stolen_s()
             time.sleep(_TIMED_S)
             times = decided[:]
+            stolen = (_stolen_s() - before) / _TIMED_S / (os.cpu_count() or 1)
             stalls = [_stall(arm, rested) for _ in range(_STALLS)]
 
         median, rare = np.quantile(times, [0.5, 0.99]).tolist()
-        return {"median": median, "seconds": rare, "rest": max(stalls)}
+        return {"median": median, "seconds": rare, "rest": max(stalls), "stolen": stolen}
 
     return Work(run)
+
+
+def _stolen_s() -> float:
+    """For how long the host of a virtual machine has kept its cores waiting. Linux."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def _stall(arm: Any, rested: list[float]) -> float:
@@ -159,6 +167,7 @@ def rows() -> Iterator[Row]:
         note = (
             f"{1000 * ours.median():.1f} ms (at worst {1000 * max(ours.each()):.1f}), median "
             f"{1000 * ours.median('median'):.1f} ms. Rest {1000 * max(ours.each('rest')):.0f} ms "
-            f"into a stall. {memory['10 min']:.0f} MB after 10 min, {memory['60 min']:.0f} after 60"
+            f"into a stall. The host took {ours.median('stolen'):.1%} of the cores' time. "
+            f"{memory['10 min']:.0f} MB after 10 min, {memory['60 min']:.0f} after 60"
         )
         yield Row(f"sample to decision, 99th percentile, page on {ours.name}", ours, peer, note)

@@ -306,4 +306,5 @@ class Decoder:
             accepted=accepted,
             shift=shift,
             speed=speed,
+            intact=intact,
         )

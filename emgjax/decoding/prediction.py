@@ -30,6 +30,7 @@ class Prediction:
             down and along the layout (window, 2).
         speed: From 0 to 1, by the effort over that of the decided class in training (window,). It
             is 0 at rest, and unless `accepted`. Regression has none.
+        intact: False where the window lacks a sample (window,).
     """
 
     task: Task
@@ -42,6 +43,7 @@ class Prediction:
     accepted: np.ndarray
     shift: np.ndarray | None = None
     speed: np.ndarray | None = None
+    intact: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -56,10 +58,14 @@ class Prediction:
             time_s=recording.times_of(self.samples),
             accepted=self.accepted & is_whole,
             speed=None if self.speed is None else self.speed * is_whole,
+            intact=is_whole,
         )
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Each window in plain Python values, as `emgjax stream` writes it."""
+        if not len(self):
+            return
+
         for i, spelled in enumerate(self.task.spell(self.decisions).tolist()):
             by_name = dict(zip(self.task.names, spelled))
             scores = self.scores[i].astype(float).round(7).tolist()

@@ -58,7 +58,8 @@ class Stream:
         self._hops = 0
 
         silence = np.zeros((step.frontend.hop, step.frontend.channels), np.float32)
-        jax.block_until_ready(self._run(self._arrays, self._state, silence))
+        _, row = self._run(self._arrays, self._state, silence)
+        self._nothing = self._prediction(np.arange(0), np.asarray(row)[None][:0])
 
     def push(self, chunk: ArrayLike) -> Prediction:
         """Takes raw samples (time, channel), however few, and returns the windows they complete."""
@@ -72,30 +73,36 @@ class Stream:
             samples = np.concatenate([samples[:1].repeat(step.lead, axis=0), samples])
 
         count = len(samples) // hop
-        width = len(step.task.score_names)
-        rows = np.empty((count, width + (4 if step.tracker else 2)), np.float32)
+        rows = []
         for i in range(count):
             block = samples[i * hop : (i + 1) * hop]
             self._state, row = self._run(self._arrays, self._state, block)
-            rows[i] = np.asarray(row)
+            rows.append(np.array(row))
 
         first = max(self._hops, step.warm_up)
         self._hops += count
         self._pending = samples[count * hop :].copy()
 
+        if self._hops <= first:  # As after most of a device's packets.
+            return self._nothing
+
         ends = hop * np.arange(first + 1, self._hops + 1) - step.lead - 1
-        ready = rows[count - len(ends) :]
-        return self._conclude(
-            ends,
-            scores=ready[:, :width],
-            levels=ready[:, width],
-            intact=ready[:, width + 1] > 0,
-            shift=ready[:, width + 2 :] if step.tracker else None,
-        )
+        return self._prediction(ends, np.array(rows[-len(ends) :]))
 
     def skip(self, samples: int) -> Prediction:
         """Says that so many samples were lost, which keeps the clock right."""
         return self.push(np.full((samples, self._step.frontend.channels), np.nan, np.float32))
+
+    def _prediction(self, ends: np.ndarray, rows: np.ndarray) -> Prediction:
+        """From the compiled step's outputs (window, column)."""
+        width = len(self._step.task.score_names)
+        return self._conclude(
+            ends,
+            scores=rows[:, :width],
+            levels=rows[:, width],
+            intact=rows[:, width + 1] > 0,
+            shift=rows[:, width + 2 :] if self._step.tracker else None,
+        )
 
     def _samples_of(self, chunk: ArrayLike) -> np.ndarray:
         channels = self._step.frontend.channels

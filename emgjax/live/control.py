@@ -24,29 +24,27 @@ class Control:
         self._flags = dict.fromkeys((*decoder.caveats, *caveats), True)
         self._stream = decoder.stream()
         self._samples = 0
-        self._doubtful_until = -1  # The last sample at which a window may hold a lost one.
+        self._is_deciding = True  # And not holding the output at rest.
 
     def on_samples(self, samples: np.ndarray) -> None:
         prediction = self._stream.push(samples)
-        lost = self._samples + np.flatnonzero(np.isnan(samples[:, 0]))
         self._samples += len(samples)
 
-        span = self.decoder.frontend.span
-        for record in prediction.records():
-            end = record["sample"]
-            if end <= self._doubtful_until or ((lost <= end) & (end < lost + span)).any():
-                record = self._at_rest(end, LOST)
-            self.send(record | self._flags)
+        assert prediction.intact is not None
+        for record, is_intact in zip(prediction.records(), prediction.intact):
+            self._tell(record if is_intact else self._at_rest(record["sample"], LOST))
 
-        if len(lost):
-            # The next window may be a long hop away.
-            is_news = lost[-1] > self._doubtful_until
-            if is_news and not (prediction.samples >= lost[-1]).any():
-                self.on_fault(LOST)
-            self._doubtful_until = lost[-1] + span - 1
+        # A loss after the last window cannot wait for the next, which may be a long hop away.
+        later = self._samples - 1 - prediction.samples[-1] if len(prediction) else len(samples)
+        if self._is_deciding and np.isnan(samples[len(samples) - later :, 0]).any():
+            self.on_fault(LOST)
 
     def on_fault(self, reason: str) -> None:
-        self.send(self._at_rest(max(self._samples - 1, 0), reason) | self._flags)
+        self._tell(self._at_rest(max(self._samples - 1, 0), reason))
+
+    def _tell(self, record: Record) -> None:
+        self._is_deciding = "fault" not in record
+        self.send(record | self._flags)
 
     def _at_rest(self, sample: int, reason: str) -> Record:
         task = self.decoder.task

@@ -27,17 +27,11 @@ export const percent = (share) => `${Math.round(100 * share)}%`;
 
 export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 
-/** A cleared canvas at the screen's resolution, to draw on in CSS pixels. */
-export function pen(canvas) {
-  const { clientWidth: width, clientHeight: height } = canvas;
-  const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
-  if (canvas.width !== across || canvas.height !== down) {
-    canvas.width = across;
-    canvas.height = down;
-  }
-
-  const context = canvas.getContext("2d");
-  context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
-  context.clearRect(0, 0, width, height);
-  return { context, width, height };
+/** Gives a canvas the screen's resolution. Returns whether that has changed it, and cleared it. */
+export function fitted(canvas) {
+  const width = Math.round(canvas.clientWidth * devicePixelRatio);
+  const height = Math.round(canvas.clientHeight * devicePixelRatio);
+  if (canvas.width === width && canvas.height === height) return false;
+  Object.assign(canvas, { width, height });
+  return true;
 }

@@ -5,6 +5,7 @@ import * as check from "./check.js";
 import { $, write } from "./dom.js";
 import { connect, send, state } from "./link.js";
 import * as record from "./record.js";
+import { addSignal } from "./traces.js";
 import * as train from "./train.js";
 import * as trying from "./try.js";
 
@@ -26,7 +27,7 @@ function showFault(text) {
 
 function draw() {
   const { facts, fault, notice } = state;
-  document.title = facts.simulated ? "emgjax live (simulated)" : "emgjax live";
+  write(document.querySelector("title"), `emgjax live${facts.simulated ? " (simulated)" : ""}`);
   $("simulated").hidden = !facts.simulated;
   const name = state.arm ? "arm" : facts.source;
   write($("source"), `${name}, ${facts.channels.length} channels, ${Math.round(facts.rate_hz)} Hz`);
@@ -60,7 +61,7 @@ $("dismiss").onclick = () => send("dismiss");
 
 showStep();
 connect({
-  onSignal: check.addSignal,
+  onSignal: addSignal,
   onState() {
     // Asked for first, so that no fault in drawing can stop the frames.
     requestAnimationFrame(() => send("drawn", { signal: current() === "check" }));

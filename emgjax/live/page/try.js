@@ -1,6 +1,6 @@
 // Step 4: live decisions, and the target test.
 
-import { $, colour, element, pen, percent, rebuild, write } from "./dom.js";
+import { $, colour, element, fitted, percent, rebuild, write } from "./dom.js";
 import { send, state } from "./link.js";
 
 // The movement that each direction gets, if there is one of that name.
@@ -18,6 +18,7 @@ const FIGURES = {
 };
 
 let switchedAt = Number.NEGATIVE_INFINITY;
+let pictured; // What the field shows.
 
 export function draw() {
   const { result, decision } = state;
@@ -99,9 +100,15 @@ function selectors(movements) {
 }
 
 function drawField() {
-  const { context, width } = pen($("field"));
   const { target, cursor = [0, 0], dwell } = state.test ?? {};
-  context.transform(width / 2, 0, 0, -width / 2, width / 2, width / 2);
+  const picture = JSON.stringify([target, cursor, dwell, colour("line")]);
+  if (!fitted($("field")) && picture === pictured) return;
+  pictured = picture;
+
+  const context = $("field").getContext("2d");
+  const half = $("field").width / 2;
+  context.setTransform(half, 0, 0, -half, half, half);
+  context.clearRect(-1, -1, 2, 2);
 
   function circle(x, y, radius, turns = 1) {
     context.beginPath();
