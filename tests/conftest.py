@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -14,6 +15,26 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("EMGJAX_DATA") or Path(__file__).parents[2] / "shared" / "data")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick-compile", action="store_true", help="LLVM does not optimise")
+
+
+def pytest_configure(config):
+    # Tracing makes many small objects, and each collection would go through all of JAX's own.
+    gc.set_threshold(50_000)
+
+    # Most tests compile for longer than they run.
+    if config.getoption("--quick-compile"):
+        flags = [
+            "--xla_backend_optimization_level=0",
+            "--xla_llvm_disable_expensive_passes=true",
+            "--xla_cpu_parallel_codegen_split_count=1",
+        ]
+        if jax.__version_info__ < (0, 11):  # A flag that is unknown ends the process.
+            flags.append("--xla_cpu_use_fusion_emitters=false")
+        os.environ["XLA_FLAGS"] = " ".join(flags)
 
 
 @pytest.fixture(scope="session", autouse=True)
