@@ -10,9 +10,11 @@ train: $(VENV)/.base
 live: $(VENV)/.live
 	$(BIN)/python -m emgjax live $(ARGS)
 
-# Each worker has a core, so more threads of BLAS would only spin.
+# Each worker has a core, so more threads of BLAS would only spin. Reordering would leave the
+# browser's one long test to the end.
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --quick-compile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder \
+		--quick-compile $(ARGS)
 
 # The tests that reach a kernel, on the path of a machine without a compiler.
 XLA_TESTS := layers models signal stream contribution stored_runs devices

@@ -22,6 +22,29 @@ DRAW_WITHOUT_FINDINGS = """async () => {
     link.state.check = { faults: null };
     check.draw();
 }"""
+SCROLLED_AND_REDRAWN = """async () => {
+    const base = document.querySelector("script").src;
+    const [{ state }, traces] = await Promise.all(
+        ["link.js", "traces.js"].map((name) => import(new URL(name, base))));
+    const canvas = document.getElementById("traces");
+    const ink = () => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+
+    let count = 0;
+    function draw(bins, isAfresh) {
+        for (let i = 0; i < bins; i += 1) {
+            const size = 5 + (count++ % 17);
+            traces.addSignal(new Float32Array(16).map((_, j) => (j % 2 ? size : -size)));
+        }
+        if (isAfresh) state.check = { faults: null };
+        traces.drawTraces();
+        return ink();
+    }
+
+    const first = draw(300, true);
+    const scrolled = [1, 3, 0, 2, 7, 1].map((bins) => draw(bins, false)).at(-1);
+    const redrawn = draw(0, true);
+    return [first, scrolled].map((own) => own.filter((value, i) => value !== redrawn[i]).length);
+}"""
 FAST = "--option=speed=4"
 
 
@@ -63,6 +86,10 @@ def check(page):
         press(page, movement)
         page.wait_for_timeout(250)
     look(page, "check")
+
+    # Pixels that differ from a picture drawn afresh. Only the oldest column may.
+    before_scrolling, after_scrolling = page.evaluate(SCROLLED_AND_REDRAWN)
+    assert after_scrolling < 0.05 * before_scrolling
 
 
 def start_recording(page, folder):

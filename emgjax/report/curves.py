@@ -39,6 +39,8 @@ def add_curves(page: Page, folds: dict[str, Tested], is_leaky: bool) -> None:
     if is_leaky:  # Windows dealt out at random are not consecutive.
         return
 
+    if len(folds) > _DRAWN_FOLDS:
+        page.text(f"The figures show the first {_DRAWN_FOLDS} of {len(folds)} folds.")
     for (title, fold), metrics in zip(folds.items(), each[:_DRAWN_FOLDS]):
         for first in range(0, len(names), _PANELS):
             outputs = range(first, min(first + _PANELS, len(names)))
