@@ -48,7 +48,8 @@ def channel_faults(x: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
 
     # Raw EMG on an offset is positive too, but is neither skewed nor slow.
     is_one_sided = is_signal & (low >= -0.05 * high) & (mean < 20 * spread)
-    is_skewed = ((x - mean) ** 3).mean(0) > 0.6 * spread**3
+    centred = x - mean
+    is_skewed = (centred**2 * centred).mean(0) > 0.6 * spread**3  # NumPy's cube is far slower.
     is_slow = power[hz < 15].sum(0) > 0.8 * (power.sum(0) + 1e-300)
     is_envelope = is_one_sided & (is_skewed | is_slow)
 
