@@ -13,6 +13,8 @@ from emgjax.files import write_text
 from results.bench import ROOT, Bench, Row
 from results.tables import TABLES
 
+PAGE = ROOT / "docs" / "results.md"
+
 
 def code_fingerprint() -> str:
     """So that no run of other code is taken for a finished one."""
@@ -49,5 +51,5 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path, help="the folder that has a folder for each dataset")
     parser.add_argument("--only", help=f"some of: {', '.join(each.__name__ for each in TABLES)}")
     parser.add_argument("--workdir", type=Path, help="to go on in (default: one for this code)")
-    parser.add_argument("--page", type=Path, default=ROOT / "docs" / "results.md")
+    parser.add_argument("--page", type=Path, default=PAGE, help="the page to write the tables into")
     main(parser.start(sys.argv[1:]))

@@ -158,6 +158,12 @@ def test_where_both_origins_fit_the_first_sample_wins_with_a_warning(tmp_path):
         "onset duration trial_type\n0.1 n/a n/a\n0.5 0.5 fist\n0.7 0 beep\n1.5 0.5 open\n2 n/a end",
         "start end gesture\n0.5 1 fist\n1.5 2 open",
         "onset_ms duration label\n500 500 fist\n1500 500 open",
+        "onset_ms duration label\n500 0.5 fist\n1500 0.5 open",
+        "start_ms end label\n500 1000 fist\n1500 2000 open",
+        "onset_sample duration label\n100 100 fist\n300 100 open",
+        "onset_sample duration label\n100 0.5 fist\n300 0.5 open",
+        "start_sample end label\n100 200 fist\n300 400 open",
+        "start_sample end label\n100 1 fist\n300 2 open",
         "onset_sample duration_samples label\n100 100 fist\n300 100 open",
         "time label\n0.5 fist\n1 rest\n1.5 open",
         "onset duration label\n1.5 0 open\n0.5 0 fist\n1 0 rest",
@@ -170,6 +176,19 @@ def test_tables_of_events(events, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("events", "labelled", "note"),
+    [
+        ("onset_ms duration label\n500 100 fist", 20, "read in the unit of onset_ms"),
+        ("onset_sample duration label\n100 1 fist", 200, "read in seconds"),
+        ("onset duration label\n0.5 500 fist", 300, "ends 499 s after the signal"),
+    ],
+)
+def test_a_doubtful_duration_is_told_of(events, labelled, note, tmp_path):
+    recording = read(tmp_path, timed(TIMES), events)
+    assert label_runs(recording)[1] == ("fist", labelled) and note in recording.notes[0]
+
+
+@pytest.mark.parametrize(
     ("events", "message"),
     [
         ("onset duration label\n50 1 fist", "none of its events"),
@@ -177,6 +196,7 @@ def test_tables_of_events(events, tmp_path):
         ("onset duration label\n0 1 a\n0.5 1 b", "overlap"),
         ("onset duration label\nsoon 1 a", "line 2 has 'soon'"),
         ("onset duration trial_number\n0 1 1", "need the columns"),
+        ("onset duration label\n", "no events with a label"),
     ],
 )
 def test_events_that_cannot_be_placed_are_refused(events, message, tmp_path):

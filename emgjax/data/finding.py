@@ -127,8 +127,8 @@ def _warn_of_others(chosen: list[Path], everything: list[Path], quality: str) ->
     others = sorted(path for path in {*everything} - {*chosen} if path.suffix.lower() in endings)
     if others:
         log.warning(
-            "%d files are not %s and are left out, such as %s.",
-            len(others),
+            "Files that are not %s are left out: %d, such as %s.",
             quality,
+            len(others),
             others[0],
         )

@@ -33,6 +33,9 @@ _LABELS = (
 _WORDY_LABELS = ("trial", "type", "name", "description")
 _COUNTS = ("number", "no", "nr", "num", "index", "count", "time", "onset", "duration")
 
+_BRIEF_S = 0.25  # No table has only movements as short as this.
+_OVERRUN_S = 1.0
+
 
 def read_events(path: Path, data: DataSettings, clock: Clock, notes: list[str]) -> list[Event]:
     """A table of onset, duration (or end) and label, in seconds unless it says otherwise."""
@@ -42,16 +45,13 @@ def read_events(path: Path, data: DataSettings, clock: Clock, notes: list[str]) 
         notes += [f"{path.name}: {note}" for note in records.notes]
         onset = _find(records, _ONSETS)
         label = _label_column(records, notes)
+        if onset and not label and _has_blank_labels(records):
+            raise InputError("it has no events with a label.")
         if not onset or not label:
             raise InputError(f"events need the columns {needs}, not {listing(records.columns)}.")
 
         onsets = _seconds(onset, records, data, clock)
-        durations = np.full(len(onsets), np.nan)
-        if duration := _find(records, ("duration",)):
-            durations = _seconds(duration, records, data, clock)
-        elif end := _find(records, _ENDS):
-            durations = _seconds(end, records, data, clock) - onsets
-
+        durations = _durations(onset, records, data, clock, notes)
         events = [Event(*each) for each in zip(onsets, durations, map(plain_class, label.values))]
         for line, event in zip(records.lines, events):
             if event.label and (not math.isfinite(event.onset_s) or event.duration_s < 0):
@@ -124,7 +124,11 @@ def label_samples(
 
     if idle := [each for each, start, stop in zip(lasting, starts, stops) if start >= stop]:
         shown = listing((f"{each.label} at {each.onset_s:g} s" for each in idle), most=5)
-        notes.append(f"{len(idle)} events fall on no sample: {shown}.")
+        notes.append(f"No sample falls within {len(idle)} of the events: {shown}.")
+
+    overrun_s = onsets[-1] + lasting[-1].duration_s - clock.times_s[-1]
+    if not idle and _OVERRUN_S < overrun_s < math.inf:
+        notes.append(f"The last event ends {overrun_s:.3g} s after the signal.")
     return codes, tuple(places)
 
 
@@ -172,23 +176,63 @@ def _is_within(event: Event, clock: Clock, origin_s: float) -> bool:
     return bool(end_s > 0 and onset_s <= clock.times_s[-1] + 1.5 * clock.period_s)
 
 
-def _seconds(column: Column, records: Records, data: DataSettings, clock: Clock) -> np.ndarray:
-    if any(":" in cell for cell in column.values):
+def _durations(
+    onset: Column,
+    records: Records,
+    data: DataSettings,
+    clock: Clock,
+    notes: list[str],
+) -> np.ndarray:
+    """In seconds, from a column of durations or of ends. NaN where there is none."""
+    onsets = _seconds(onset, records, data, clock)
+    duration = _find(records, ("duration",))
+    column = duration or _find(records, _ENDS)
+    if not column:
+        return np.full(len(onsets), np.nan)
+
+    def read(bare_s: float) -> np.ndarray:
+        return _seconds(column, records, data, clock, bare_s) - (0 if duration else onsets)
+
+    # A column that names no unit may have that of the onsets, or be in seconds.
+    alike = read(1 if _is_clock_text(onset) else _unit_s(onset, clock) or 1)
+    plain = read(1)
+    if np.array_equal(alike, plain, equal_nan=True):
+        return plain
+
+    is_plain = not (alike > _BRIEF_S).any() and np.nansum(plain) <= 2 * clock.times_s[-1]
+    unit = "seconds" if is_plain else f"the unit of {onset.name}"
+    notes.append(f"The events' {column.name} names no unit, and is read in {unit}.")
+    return plain if is_plain else alike
+
+
+def _seconds(
+    column: Column,
+    records: Records,
+    data: DataSettings,
+    clock: Clock,
+    bare_s: float = 1,
+) -> np.ndarray:
+    """`bare_s` is the unit of numbers that show none."""
+    if _is_clock_text(column):
         return seconds_in_text(column.values.tolist())
 
     numbers = Column(column.name, records.numbers(column, data.decimal), unit=column.unit)
-    if {"sample", "samples"} & {column.unit.lower(), *words_of(column.name)}:
-        return numbers.values / clock.rate_hz
+    return numbers.values * (_unit_s(column, clock) or stamps_of(numbers).unit_s or bare_s)
 
-    # Without a unit of its own, a duration has that of the onsets.
-    onset = _find(records, _ONSETS)
-    if stated_unit(column) or not onset or onset is column or ":" in "".join(onset.values):
-        unit_s = stamps_of(numbers).unit_s
-    elif _begins(column.name, _ENDS):
-        unit_s = stamps_of(numbers).unit_s or stated_unit(onset)
-    else:
-        unit_s = stated_unit(onset)
-    return numbers.values * (unit_s or 1)
+
+def _unit_s(column: Column, clock: Clock) -> float:
+    """That which its name states, or 0."""
+    is_count = {"sample", "samples"} & {column.unit.lower(), *words_of(column.name)}
+    return 1 / clock.rate_hz if is_count else stated_unit(column)
+
+
+def _is_clock_text(column: Column) -> bool:
+    return any(":" in cell for cell in column.values)
+
+
+def _has_blank_labels(records: Records) -> bool:
+    column = _find(records, _LABELS)
+    return column is not None and not column.filled.any()
 
 
 def _label_column(records: Records, notes: list[str]) -> Column | None:
