@@ -86,9 +86,9 @@ def load(run: Path) -> dict[str, Any]:
     path = run / "decoder" / "decoder.json"
     if (run / "placement").is_dir():
         raise InputError(f"{run} is a placement run, which has no decoder. Use `emgjax placement`.")
-    if not path.is_file() and (run / "checkpoints").is_dir():
-        raise InputError(f"{run} has not finished training. Run its command again to go on.")
     if not path.is_file():
+        if (run / "checkpoints").is_dir():
+            raise InputError(f"{run} has not finished training. Run its command again to go on.")
         problem = "holds no trained decoder" if run.is_dir() else "is not a folder"
         raise InputError(f"{run} {problem}. Give the --workdir of a finished run.")
 

@@ -51,7 +51,7 @@ def read_events(path: Path, data: DataSettings, clock: Clock, notes: list[str]) 
             raise InputError(f"events need the columns {needs}, not {listing(records.columns)}.")
 
         onsets = _seconds(onset, records, data, clock)
-        durations = _durations(onset, records, data, clock, notes)
+        durations = _durations(onset, onsets, records, data, clock, notes)
         events = [Event(*each) for each in zip(onsets, durations, map(plain_class, label.values))]
         for line, event in zip(records.lines, events):
             if event.label and (not math.isfinite(event.onset_s) or event.duration_s < 0):
@@ -178,13 +178,13 @@ def _is_within(event: Event, clock: Clock, origin_s: float) -> bool:
 
 def _durations(
     onset: Column,
+    onsets: np.ndarray,
     records: Records,
     data: DataSettings,
     clock: Clock,
     notes: list[str],
 ) -> np.ndarray:
     """In seconds, from a column of durations or of ends. NaN where there is none."""
-    onsets = _seconds(onset, records, data, clock)
     duration = _find(records, ("duration",))
     column = duration or _find(records, _ENDS)
     if not column:
