@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,19 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emgjax._arithmetic import batch_indices, ceil_div, next_power_of_two
-from emgjax.analysis.occlusion import occluder
+from emgjax.analysis.occlusion import occluder, working_memory_mb
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError, require_one_of
-from emgjax.kernels import is_native
+from emgjax.models.inference import BATCH_SIZE
 from emgjax.models.structure import Arrays, Structure, named_arrays
+from emgjax.models.window_map import WindowMap, inference_mesh
 from emgjax.preprocessing.frontend import Frontend
 from emgjax.preprocessing.windows import Windows, all_windows
 from emgjax.tasks import Task
-from emgjax.training import devices
 
 BASELINES = ("silence", "zero")
-_ROWS = 256  # Matrix products gain little from more.
+_MAX_ROWS = 8192  # Occluded windows in one pass. Matrix products gain little from more.
 
 
 def pixel_contribution(
@@ -54,16 +53,9 @@ def pixel_contribution(
     """
     require_one_of("The baseline", baseline, BASELINES)
     windows = samples if isinstance(samples, Windows) else _cut_windows(decoder, samples)
-    arrays = devices.replicate(named_arrays(decoder.network))
-    occlusions = _largest_program(decoder, arrays, baseline, len(windows), memory_mb)
-
-    total = np.zeros((decoder.frontend.channels, len(decoder.task.score_names)))
-    size = jax.local_device_count() * occlusions.batch
-    for i, batch in enumerate(batch_indices(len(windows), size)):
-        inputs = windows.gather(batch).reshape(occlusions.input.shape)
-        changes = np.asarray(_compiled(occlusions)(arrays, inputs)).reshape(size, *total.shape)
-        total += changes[: len(windows) - i * size].sum(0, dtype=np.float64)
-    return total.T / len(windows)
+    arrays = named_arrays(decoder.network)
+    occlusions = _largest_map(decoder, arrays, baseline, windows, memory_mb)
+    return occlusions(arrays, windows).sum(0, dtype=np.float64).T / len(windows)
 
 
 def best_electrodes(total: np.ndarray, count: int) -> tuple[int, ...]:
@@ -73,22 +65,18 @@ def best_electrodes(total: np.ndarray, count: int) -> tuple[int, ...]:
 
 @dataclasses.dataclass(frozen=True)
 class _Occlusions:
-    """A program that occludes each electrode in a `batch` of windows, `group_size` at a time."""
+    """Occludes each electrode in a batch of windows, `group_size` electrodes in one pass."""
 
     structure: Structure
     task: Task
     frontend: Frontend
     baseline: str
-    batch: int
     group_size: int
 
-    @property
-    def input(self) -> jax.ShapeDtypeStruct:
-        shape = jax.local_device_count(), self.batch, self.frontend.depth, self.frontend.columns
-        return jax.ShapeDtypeStruct(shape, np.float32)
-
-    def changes(self, arrays: Arrays, windows: jax.Array) -> jax.Array:
-        """Returns the absolute changes in the scores, of shape (batch, n_channels, n_scores)."""
+    def __call__(
+        self, arrays: Arrays, state: None, windows: jax.Array, weights: jax.Array
+    ) -> tuple[None, jax.Array]:
+        """Sums the absolute changes in the scores over the windows, to (n_channels, n_scores)."""
         network = self.structure.build(arrays)
         intact = self.task.scores(network(windows))
 
@@ -105,12 +93,7 @@ class _Occlusions:
             scores = jax.lax.map(lambda group: self.task.scores(occlude(group)), groups)
 
         scores = scores.reshape(-1, *intact.shape)[:channels]
-        return abs(scores - intact[None]).swapaxes(0, 1)
-
-
-@functools.cache
-def _compiled(occlusions: _Occlusions) -> Any:
-    return devices.parallel(occlusions.changes, local=True)
+        return state, (abs(scores - intact[None]) * weights[None, :, None]).sum(1)
 
 
 def _cut_windows(decoder: Decoder, samples: ArrayLike | Recording) -> Windows:
@@ -119,23 +102,27 @@ def _cut_windows(decoder: Decoder, samples: ArrayLike | Recording) -> Windows:
     return all_windows(decoder.frontend, [samples.matched(decoder.expected)])
 
 
-def _largest_program(
-    decoder: Decoder,
-    arrays: Arrays,
-    baseline: str,
-    windows: int,
-    memory_mb: float,
-) -> _Occlusions:
-    """Returns the largest program that fits into the memory, by the compiler's own count."""
-    batch = min(next_power_of_two(ceil_div(windows, jax.local_device_count())), _ROWS)
-    rows = 16 * _ROWS if is_native() else _ROWS  # The native kernel shares them among its threads.
-    group_size = min(rows // batch, decoder.frontend.channels)
+def _largest_map(
+    decoder: Decoder, arrays: Arrays, baseline: str, windows: Windows, memory_mb: float
+) -> WindowMap:
+    """Returns the largest pass that fits into the memory, by the compiler's own count.
+
+    A pass takes all electrodes, unless the memory is too small for that even with one window.
+    """
+    mesh = inference_mesh()
+    group_size = channels = decoder.frontend.channels
+    max_batch = min(next_power_of_two(ceil_div(_MAX_ROWS, channels)), BATCH_SIZE)
+    batch = min(next_power_of_two(ceil_div(len(windows), mesh.size)), max_batch)
     structure, task = Structure.of(decoder.network), decoder.task.untuned
 
+    @functools.cache
+    def plan(batch: int, group_size: int) -> tuple[WindowMap, float]:
+        function = _Occlusions(structure, task, decoder.frontend, baseline, group_size)
+        occlusions = WindowMap(function, batch, mesh)
+        return occlusions, working_memory_mb(occlusions.lower(arrays, windows))
+
     while True:
-        occlusions = _Occlusions(structure, task, decoder.frontend, baseline, batch, group_size)
-        memory = _compiled(occlusions).lower(arrays, occlusions.input).compile().memory_analysis()
-        needed_mb = (memory.temp_size_in_bytes + 4 * math.prod(occlusions.input.shape[1:])) / 2**20
+        occlusions, needed_mb = plan(batch, group_size)
         if needed_mb <= memory_mb:
             return occlusions
         if batch == group_size == 1:
@@ -144,7 +131,7 @@ def _largest_program(
             )
 
         shrink = next_power_of_two(math.ceil(needed_mb / memory_mb))
-        if group_size > 1:
-            group_size = max(group_size // shrink, 1)
-        else:
+        if group_size == 1 or plan(1, channels)[1] <= memory_mb:
             batch = max(batch // shrink, 1)
+        else:
+            group_size = ceil_div(group_size, shrink)

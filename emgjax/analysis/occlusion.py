@@ -1,13 +1,17 @@
 """A function's outputs with one electrode at a time replaced by a baseline."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from flax.errors import TraceContextError
 from jax.typing import ArrayLike
 
+from emgjax._arithmetic import batch_indices
+from emgjax.kernels.convolution_layout import with_channels_last
 from emgjax.models.structure import with_arrays
 
 Occluder = Callable[[jax.Array], jax.Array]
@@ -17,13 +21,19 @@ def occlusion_map(
     f: Callable[[jax.Array], jax.Array],
     windows: ArrayLike,
     baseline: ArrayLike = 0.0,
+    memory_mb: float = 512,
 ) -> jax.Array:
     """Measures how much each output of any function changes when a channel is replaced.
 
+    `f` is compiled and vmapped over the channels. A function that JAX cannot trace, such as one
+    that calls NumPy or updates a module's state, is called once for each channel instead.
+
     Args:
-        f: A JAX function from windows to (batch, n_outputs). Wrap it in `jax.jit` for speed.
+        f: A JAX function from windows to (batch, n_outputs).
         windows: An array of shape (batch, n_times, n_channels).
         baseline: What replaces a channel. It is broadcast to the windows.
+        memory_mb: The working memory in MB above which the channels are split into groups. `f`
+            always gets the whole batch, and at least one channel is computed at a time.
 
     Returns:
         The mean absolute change, of shape (n_outputs, n_channels).
@@ -34,13 +44,35 @@ def occlusion_map(
     """
     windows = jnp.asarray(windows)
     baseline = jnp.broadcast_to(baseline, windows.shape)
-    intact = f(windows)
+    channels = np.arange(windows.shape[-1])
+    try:
+        # The weights that `f` holds become arguments, since XLA is slow to compile large constants.
+        traced = jax.make_jaxpr(lambda x: f(x))(windows)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError, TraceContextError):
+        intact = f(windows)
+        return jnp.stack([_change(f, windows, baseline, intact, i) for i in channels], axis=-1)
 
-    changes = []
-    for channel in range(windows.shape[-1]):
-        occluded = windows.at[..., channel].set(baseline[..., channel])
-        changes.append(abs(f(occluded) - intact).mean(0))
-    return jnp.stack(changes, axis=-1)
+    def changes(weights: list, windows: jax.Array, baseline: jax.Array, groups: jax.Array) -> Any:
+        def call(x: jax.Array) -> jax.Array:
+            return jax.core.eval_jaxpr(traced.jaxpr, weights, x)[0]
+
+        of_group = jax.vmap(functools.partial(_change, call, windows, baseline, call(windows)))
+        return jnp.moveaxis(jnp.concatenate(jax.lax.map(of_group, groups))[: len(channels)], 0, -1)
+
+    program = jax.jit(with_channels_last(changes))
+    group_size = len(channels)
+    while True:
+        inputs = traced.consts, windows, baseline, batch_indices(len(channels), group_size)
+        needed_mb = working_memory_mb(program.lower(*inputs))
+        if needed_mb <= memory_mb or group_size == 1:
+            return program(*inputs)
+        group_size = max(int(group_size * memory_mb / needed_mb), 1)
+
+
+def working_memory_mb(program: jax.stages.Lowered) -> float:
+    """Compiles a program, and returns the MB that it needs on a device beside its arguments."""
+    memory: Any = program.compile().memory_analysis()
+    return memory.temp_size_in_bytes / 2**20
 
 
 def occluder(body: Any, scaled: jax.Array, baseline: jax.Array, columns: np.ndarray) -> Occluder:
@@ -65,3 +97,15 @@ def occluder(body: Any, scaled: jax.Array, baseline: jax.Array, columns: np.ndar
         return with_arrays(body, {})(windows.reshape(-1, *scaled.shape[1:]))
 
     return occlude
+
+
+def _change(
+    f: Callable[[jax.Array], jax.Array],
+    windows: jax.Array,
+    baseline: jax.Array,
+    intact: jax.Array,
+    channel: Any,
+) -> jax.Array:
+    """Returns the mean absolute change of `f` from its `intact` outputs without one channel."""
+    is_replaced = jnp.broadcast_to(jnp.arange(windows.shape[-1]) == channel, windows.shape)
+    return abs(f(jnp.where(is_replaced, baseline.astype(windows.dtype), windows)) - intact).mean(0)

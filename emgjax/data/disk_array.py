@@ -73,33 +73,29 @@ class DiskArray:
 
     def __getitem__(self, rows: slice) -> np.ndarray:
         start, stop, _ = rows.indices(self.shape[0])
-        return self.windows(np.array([stop - 1]), np.array([start]), max(stop - start, 0))[0]
+        out = np.empty((max(stop - start, 0), self.shape[1]), np.float32)
+        self.read_runs(np.array([start]), np.array([len(out)]), out)
+        return out
 
-    def windows(self, ends: np.ndarray, floors: np.ndarray, depth: int) -> np.ndarray:
-        """Reads windows of consecutive rows, without reading the rest of the file.
+    def read_runs(self, starts: np.ndarray, lengths: np.ndarray, out: np.ndarray) -> None:
+        """Reads runs of consecutive rows, without reading the rest of the file.
 
         Args:
-            ends: The last row of each window, of shape (n_windows,).
-            floors: The first row that each window may use, of shape (n_windows,). A window that
-                would start earlier is padded with copies of this row.
-            depth: The number of rows in a window.
-
-        Returns:
-            Windows of shape (n_windows, depth, n_columns).
+            starts: The first row of each run, of shape (n_runs,).
+            lengths: The number of rows in each run, of shape (n_runs,).
+            out: A float32 array (n_rows, n_columns), into which the runs are laid end to end.
 
         Raises:
             OSError: If the file has been truncated.
         """
-        windows = np.empty((len(ends), depth, self.shape[1]), np.float32)
-        paddings = np.maximum(floors - (ends + 1 - depth), 0)
+        done = 0
         with self.path.open("rb") as file:
-            for window, end, padding in zip(windows, ends.tolist(), paddings.tolist()):
-                file.seek(4 * self.shape[1] * (end + 1 - depth + padding))
-                if file.readinto(window[padding:].data) != window[padding:].nbytes:
+            for start, length in zip(starts.tolist(), lengths.tolist()):
+                run = out[done : done + length]
+                file.seek(4 * self.shape[1] * start)
+                if file.readinto(run.data) != run.nbytes:
                     raise OSError(f"{self.path} was cut short while in use.")
-                if padding:
-                    window[:padding] = window[padding]
-        return windows
+                done += length
 
 
 def select_columns(samples: Samples, columns: Sequence[int], factor: float = 1) -> Samples:

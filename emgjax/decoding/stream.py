@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -13,17 +13,21 @@ from jax.flatten_util import ravel_pytree
 from numpy.typing import ArrayLike
 
 from emgjax.data.checks import MAX_SAMPLE
+from emgjax.data.disk_array import LazySamples
 from emgjax.data.recording import Recording
 from emgjax.decoding.prediction import Prediction
-from emgjax.decoding.stream_step import StreamStep
+from emgjax.decoding.stream_step import StreamState, StreamStep
 from emgjax.errors import InputError
 from emgjax.io.interpretation.from_dataframe import dataframe_to_samples
 from emgjax.io.readers.dataframes import is_frame
 from emgjax.kernels.forks import require_not_forked
 from emgjax.models.inference import BATCH_SIZE
 from emgjax.models.structure import Arrays
+from emgjax.models.window_map import WindowMap, batch_size_for, inference_mesh, join_batches
 from emgjax.preprocessing.activity import warn_of_other_scale
+from emgjax.preprocessing.device_frames import AXIS
 from emgjax.preprocessing.frontend import CHUNK_VALUES
+from emgjax.preprocessing.windows import Windows
 from emgjax.tasks.classification.calibration import Calibration
 
 if TYPE_CHECKING:
@@ -41,9 +45,9 @@ def compiled(step: StreamStep) -> Callable:
     Each further array that a call returns would cost about as much time as a small network.
     """
 
-    def packed(arrays: Arrays, state: jax.Array, *inputs: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def packed(arrays: Arrays, state: jax.Array, block: jax.Array) -> tuple[jax.Array, jax.Array]:
         _, unravel = ravel_pytree(step.init())
-        new_state, results = step.advance(arrays, unravel(state), *inputs)
+        new_state, results = step.advance(arrays, unravel(state), block)
         return ravel_pytree(new_state)[0], jnp.column_stack(jax.tree.leaves(results))
 
     return jax.jit(packed)
@@ -61,8 +65,10 @@ class Stream:
 
     def __init__(self, decoder: "Decoder"):
         self._decoder = decoder
-        self._step = step = decoder.stream_step()
-        self._advance, self._arrays, self._state = _prepare(decoder)
+        self._step = step = _shared_step(decoder)
+        self._advance = compiled(step)
+        state = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(step.init())])
+        self._arrays, self._state = jax.device_put((decoder.arrays, state))
         self._pending = np.zeros((0, step.frontend.channels), np.float32)
         self._hops = 0
         self._recent_activity: list[float] | None = []  # None once its scale has been reported.
@@ -143,24 +149,24 @@ class Stream:
 def decode_recording(decoder: "Decoder", recording: Recording) -> Prediction:
     """Runs a stream's step over a whole recording, many hops at a time. See `Decoder.predict`."""
     require_not_forked()
-    step, frontend = decoder.stream_step(), decoder.frontend
-    advance, arrays, state = _prepare(decoder)
-    hops = min(max(2 * CHUNK_VALUES // (frontend.hop * frontend.channels), 1), BATCH_SIZE)
-    size = hops * frontend.hop
+    step, frontend = _shared_step(decoder), decoder.frontend
+    hop_ends = np.arange(frontend.hop - step.lead - 1, len(recording), frontend.hop)
+    recording.read(max(len(recording) - frontend.hop, 0), len(recording))  # It checks the tail too.
 
-    tables = []
-    for start in range(-step.lead, len(recording), size):
-        block = recording.read(max(start, 0), start + size)
-        if len(block) < size:  # The first block lacks the lead, and the last is short.
-            block = block[np.arange(min(start, 0), min(start, 0) + size).clip(0, len(block) - 1)]
-        ends = start - 1 + frontend.hop * np.arange(1, hops + 1)
-        state, table = advance(
-            arrays, state, block, recording.lost_within(ends, frontend.span) == 0
-        )
-        tables.append(np.asarray(table))
+    # The hops are windows of raw samples. Their floor repeats the first sample as the lead.
+    samples = LazySamples(
+        recording.samples.shape, lambda rows: recording.read(rows.start, rows.stop)
+    )
+    hops = Windows(samples, hop_ends, np.zeros_like(hop_ends), frontend.hop)
+    is_unbroken = recording.lost_within(hop_ends, frontend.span) == 0
 
-    ends = frontend.window_ends(len(recording))
-    table = np.concatenate(tables)[step.warm_up :][: len(ends)]
+    mesh = inference_mesh(in_order=decoder.tracks)
+    max_hops = min(max(2 * CHUNK_VALUES // (frontend.hop * frontend.channels), 1), BATCH_SIZE)
+    decode = WindowMap(_DecodeHops(step), batch_size_for(len(hops), max_hops, mesh), mesh)
+    tables = decode(decoder.arrays, hops, step.init(), is_unbroken)
+
+    ends = hop_ends[step.warm_up :]
+    table = join_batches(tables, len(hops))[step.warm_up :]
     warn_of_other_scale(table[:, 0], recording.source, decoder.unit)
     if len(damaged := ends[table[:, 1] == 0]):
         first = (abs(recording.read(0, damaged[0] + 1)) >= MAX_SAMPLE).any(1).argmax()
@@ -171,15 +177,40 @@ def decode_recording(decoder: "Decoder", recording: Recording) -> Prediction:
     return _decide(decoder, ends, table).across_gaps(recording, frontend.span)
 
 
-def _prepare(decoder: "Decoder") -> tuple[Callable, Arrays, jax.Array]:
-    """Returns a decoder's compiled step, with the arrays and the first state that it takes."""
-    step = decoder.stream_step()
-    state = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(step.init())])
+@dataclasses.dataclass(frozen=True)
+class _DecodeHops:
+    """`StreamStep.advance` as a `WindowMap` takes it, with the results as in `compiled`.
 
-    # Only a vote needs the tuned task, so decoders of one structure can share a program.
-    task = step.task if step.smoothing.method == "vote" else step.task.untuned
-    advance = compiled(dataclasses.replace(step, task=task, calibration=Calibration()))
-    return advance, jax.device_put(decoder.arrays), jax.device_put(state)
+    The filter is sequential and cheap, so every device filters the hops of all devices. Each then
+    runs the network on the windows of its own hops.
+    """
+
+    step: StreamStep
+
+    def __call__(
+        self, arrays: Arrays, state: StreamState, hops: jax.Array, is_unbroken: jax.Array
+    ) -> tuple[StreamState, jax.Array]:
+        def own(rows: jax.Array) -> jax.Array:
+            return rows.reshape(-1, len(hops), *rows.shape[1:])[jax.lax.axis_index(AXIS)]
+
+        def of_all_devices(rows: Any) -> Any:
+            return jax.lax.all_gather(rows, AXIS, tiled=True)
+
+        def score(arrays: Arrays, belief: Any, windows: jax.Array, weights: jax.Array) -> Any:
+            belief, scored = self.step.scorer(arrays, belief, own(windows), own(weights))
+            return belief, of_all_devices(scored)
+
+        block = of_all_devices(hops).reshape(-1, hops.shape[-1])
+        is_unbroken = of_all_devices(is_unbroken) > 0
+        state, results = self.step.advance(arrays, state, block, is_unbroken, score)
+        return state, own(jnp.column_stack(jax.tree.leaves(results)))
+
+
+def _shared_step(decoder: "Decoder") -> StreamStep:
+    """Returns a decoder's step without its tuned numbers, so that decoders can share a program."""
+    step = decoder.stream_step()
+    task = step.task if step.smoothing.method == "vote" else step.task.untuned  # A vote decides.
+    return dataclasses.replace(step, task=task, calibration=Calibration())
 
 
 def _decide(decoder: "Decoder", ends: np.ndarray, table: np.ndarray) -> Prediction:

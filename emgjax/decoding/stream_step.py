@@ -5,6 +5,7 @@ an export give it one hop at a time, and `predict` gives it many.
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -127,7 +128,12 @@ class StreamStep:
         return state, Outputs(ready, *jax.tree.map(lambda row: row[0], rows))
 
     def advance(
-        self, arrays: Arrays, state: StreamState, block: jax.Array, is_unbroken: Any = True
+        self,
+        arrays: Arrays,
+        state: StreamState,
+        block: jax.Array,
+        is_unbroken: Any = True,
+        score: Callable[..., Any] | None = None,
     ) -> tuple[StreamState, tuple]:
         """Takes any number of hops of raw samples.
 
@@ -137,6 +143,7 @@ class StreamStep:
             block: Samples of shape (n_hops * hop, n_channels). A NaN or a huge one counts as lost.
             is_unbroken: False for each window across a gap that the samples do not show, of shape
                 (n_hops,). A tracker does not learn from those.
+            score: A function to call in place of the scorer, such as one that uses several devices.
 
         Returns:
             The new state, and for the window that ends with each hop: the activity, whether it is
@@ -157,7 +164,8 @@ class StreamStep:
 
         is_active = activity >= arrays["frontend/rest_level"]
         may_learn = (numbers >= 0) & intact & is_unbroken & is_active
-        belief, scored = self.scorer(arrays, state.belief, windows, may_learn.astype(jnp.float32))
+        score = score or self.scorer
+        belief, scored = score(arrays, state.belief, windows, may_learn.astype(jnp.float32))
 
         length = self.smoothing.windows
         newest = self.smoothing.evidence(self.task, scored.scores)

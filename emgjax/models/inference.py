@@ -4,11 +4,11 @@ import dataclasses
 from typing import Any, NamedTuple, Self
 
 import jax
-import numpy as np
 
 from emgjax.models.hooks import Tracker
 from emgjax.models.network import Network
 from emgjax.models.structure import Arrays, Path, Structure, named_arrays
+from emgjax.models.window_map import WindowMap, batch_size_for, inference_mesh, join_batches
 from emgjax.preprocessing.windows import Windows
 from emgjax.tasks import Task
 
@@ -81,23 +81,10 @@ class Scorer:
         return state, Scored(logits, self.task.scores(logits), shift)
 
     def score_all(self, arrays: Arrays, windows: Windows) -> Scored:
-        """Returns the logits and scores of `windows`, which a tracker goes through in order."""
-        arrays = jax.device_put(arrays)
-        state = self.init()
-        logits = np.empty((len(windows), self.task.outputs), np.float32)
-        scores = np.empty((len(windows), len(self.task.score_names)), np.float32)
-
-        for start in range(0, len(windows), BATCH_SIZE):
-            # The last batch is padded with its last window, so that one program serves all.
-            indices = np.minimum(np.arange(start, start + BATCH_SIZE), len(windows) - 1)
-            weights = np.ones(BATCH_SIZE, np.float32)
-            state, scored = _compiled(self, arrays, state, windows.gather(indices), weights)
-            for result, batch in zip((logits, scores), scored):
-                result[start : start + BATCH_SIZE] = np.asarray(batch)[: len(windows) - start]
-        return Scored(logits, scores)
-
-
-_compiled = jax.jit(Scorer.__call__, static_argnums=0)
+        """Scores `windows` on all local devices. A tracker takes them in order, on one device."""
+        mesh = inference_mesh(in_order=self.tracker is not None)
+        score = WindowMap(self, batch_size_for(len(windows), BATCH_SIZE, mesh), mesh)
+        return join_batches(score(arrays, windows, self.init()), len(windows))
 
 
 def forward(network: Network, task: Task, windows: Windows) -> Scored:

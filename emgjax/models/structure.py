@@ -1,6 +1,7 @@
 """Any NNX module as a hashable structure and plain named arrays, which JAX and files can hold."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -67,17 +68,21 @@ class Structure:
         state = [(path, arrays[name_of(path)]) for path in self.paths]
 
         for number, (path, shape) in enumerate(self.streams):
-            stream_key = _stream_key(jax.random.key(0) if key is None else key, number, shape)
-            state += [
-                ((*path, "key"), stream_key),
-                ((*path, "count"), jnp.zeros(shape, jnp.uint32)),
-            ]
+            stream_key, count = _start_stream(key, number, shape)
+            state += [((*path, "key"), stream_key), ((*path, "count"), count)]
         return nnx.merge(self.graph, nnx.from_flat_state(state))
 
 
 def with_arrays(module: Any, arrays: Mapping[str, Any]) -> Any:
     """Returns a copy of a module with some or all of its `named_arrays` replaced."""
     return Structure.of(module).build(named_arrays(module) | jax.device_put(dict(arrays)))
+
+
+@functools.partial(jax.jit, static_argnums=(1, 2))
+def _start_stream(key: Any, number: int, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
+    """Returns a stream's key and count. Under `jit`, no constant has to be sent to the device."""
+    key = jax.random.key(0) if key is None else key
+    return _stream_key(key, number, shape), jnp.zeros(shape, jnp.uint32)
 
 
 def _stream_key(key: jax.Array, number: int, shape: tuple[int, ...]) -> jax.Array:

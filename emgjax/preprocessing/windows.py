@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from emgjax.data.disk_array import DiskArray
+from emgjax.data.disk_array import Samples
 from emgjax.data.recording import Recording
 from emgjax.errors import InputError
+from emgjax.preprocessing.device_frames import Piece
 from emgjax.preprocessing.frontend import Frontend
 
 
@@ -17,14 +18,14 @@ class Windows:
     """Overlapping windows, without a copy of the frames that they share.
 
     Attributes:
-        frames: The frames, of shape (n_frames, n_columns).
+        frames: The frames, of shape (n_frames, n_columns), in memory or on disk.
         ends: The index of each window's last frame, of shape (n_windows,).
         floors: The earliest frame that each window may see, of shape (n_windows,). A window that
             would reach further back repeats this frame instead.
         depth: The number of frames in a window.
     """
 
-    frames: np.ndarray | DiskArray
+    frames: Samples
     ends: np.ndarray
     floors: np.ndarray
     depth: int
@@ -55,11 +56,15 @@ class Windows:
         """Returns the windows at `indices` as an array of shape (n_windows, depth, n_columns)."""
         ends = self.ends[indices]
         floors = self.floors[indices]
-        if isinstance(self.frames, DiskArray):
-            return self.frames.windows(ends, floors, self.depth)
+        frames = self.frames
+        if not isinstance(frames, np.ndarray):
+            piece = Piece.covering(ends, floors, self.depth)
+            frames = np.empty((piece.rows, self.columns), np.float32)
+            piece.read(self.frames, frames)
+            ends, floors = piece.ends, piece.floors
 
         rows = ends[:, None] + np.arange(1 - self.depth, 1)
-        return self.frames[np.maximum(rows, floors[:, None])]
+        return frames[np.maximum(rows, floors[:, None])]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,28 +8,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from emgjax._arithmetic import ceil_div
 from emgjax.errors import InputError
 from emgjax.kernels.convolution_layout import with_channels_last
+from emgjax.preprocessing.device_frames import AXIS, copy_to_each, local_mesh
 
-AXIS = "batch"
 
+def parallel(function: Callable[..., Any], donates: bool = False) -> Callable[..., Any]:
+    """Maps a function over the devices of all processes with `jax.pmap`.
 
-def parallel(
-    function: Callable[..., Any],
-    local: bool = False,
-    donates: bool = False,
-) -> Callable[..., Any]:
-    """Maps a function over devices with `jax.pmap`.
-
-    Training and occlusion both run a user's model in a loop, so its convolutions are rewritten
-    here into the layout that XLA runs quickly there.
+    Training runs a user's model in a loop, so its convolutions are rewritten here into the layout
+    that XLA runs quickly there.
 
     Args:
         function: A function of one device's share of the work.
-        local: Whether to use only this process's devices.
         donates: Whether a call may reuse the memory of its first argument.
 
     Returns:
@@ -38,7 +31,6 @@ def parallel(
     return jax.pmap(
         with_channels_last(function),
         axis_name=AXIS,
-        devices=jax.local_devices() if local else None,
         donate_argnums=(0,) if donates else (),
     )
 
@@ -62,15 +54,8 @@ def mean(tree: Any) -> Any:
 
 def replicate(tree: Any) -> Any:
     """Copies a tree to each local device, with the device as the first axis."""
-    sharding = NamedSharding(Mesh(np.array(jax.local_devices()), (AXIS,)), PartitionSpec(AXIS))
-
-    def place(leaf: Any) -> jax.Array:
-        one = np.asarray(leaf)[None]
-        copies = [jax.device_put(one, device) for device in jax.local_devices()]
-        shape = len(copies), *one.shape[1:]
-        return jax.make_array_from_single_device_arrays(shape, sharding, copies)
-
-    return jax.tree.map(place, tree)
+    mesh = local_mesh()
+    return jax.tree.map(lambda leaf: copy_to_each(leaf, mesh), jax.device_get(tree))
 
 
 def unreplicate(tree: Any) -> Any:
@@ -78,7 +63,7 @@ def unreplicate(tree: Any) -> Any:
 
     def fetch(leaf: Any) -> np.ndarray:
         first = leaf.addressable_data(0) if isinstance(leaf, jax.Array) else leaf
-        return np.asarray(first).reshape(leaf.shape[1:])
+        return np.asarray(jax.device_get(first)).reshape(leaf.shape[1:])
 
     return jax.tree.map(fetch, tree)
 

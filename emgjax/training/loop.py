@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+import jax
 import numpy as np
 
 from emgjax.errors import TrainingError
@@ -94,7 +95,7 @@ def _run_steps(jobs: Sequence[TrainingJob], checkpoints: Path | None) -> Progres
             progress.loss_sum[:] += losses
 
             if schedule.validates_at(step):
-                _validate(jobs, state, progress, monitor)
+                _validate(jobs, feed, state, progress, monitor)
             is_interrupted = devices.in_any_process(monitor.interrupted)
             is_due = time.monotonic() - saved_at >= settings.checkpoint_every_s
             if is_interrupted or is_finished() or is_due:
@@ -107,7 +108,7 @@ def _run_steps(jobs: Sequence[TrainingJob], checkpoints: Path | None) -> Progres
 
 
 def _validate(
-    jobs: Sequence[TrainingJob], state: TrainState, progress: Progress, monitor: Monitor
+    jobs: Sequence[TrainingJob], feed: Feed, state: TrainState, progress: Progress, monitor: Monitor
 ) -> None:
     """Adds a row to the history of each job that has not stopped early."""
     step, interval = int(progress.step), jobs[0].schedule.validate_every
@@ -118,10 +119,12 @@ def _validate(
     for i in np.flatnonzero(~progress.stopped).tolist():
         job = jobs[i]
         network = job.step.structure.build(job.constants.statistics | unstack(learned, i))
-        network = with_batch_statistics(network, job.train)
+        network = with_batch_statistics(network, feed.train[i])
 
-        latest = Validation(step, float(train_losses[i]), *validate(network, job))
-        progress.record(i, row, latest, named_arrays(network), job.settings.patience)
+        loss, score = validate(network, job, feed.validation[i])
+        latest = Validation(step, float(train_losses[i]), loss, score)
+        arrays = jax.device_get(named_arrays(network))
+        progress.record(i, row, latest, arrays, job.settings.patience)
         monitor.record(i, **latest._asdict())
     progress.loss_sum[:] = 0
 

@@ -1,15 +1,16 @@
 """Measuring a network between steps: its batch statistics, and its validation loss and score."""
 
+import dataclasses
 import functools
 
 import jax
 import numpy as np
 
-from emgjax._arithmetic import batch_indices
 from emgjax.models.inference import Scored, forward
 from emgjax.models.network import Network
 from emgjax.models.structure import Arrays, Structure, named_arrays
-from emgjax.preprocessing.windows import Windows
+from emgjax.models.window_map import WindowMap, inference_mesh
+from emgjax.preprocessing.windows import Examples, Windows
 from emgjax.tasks import Task
 from emgjax.training import devices
 from emgjax.training.job import TrainingJob
@@ -33,10 +34,9 @@ def with_batch_statistics(network: Network, windows: Windows) -> Network:
     structure = Structure.of(network)
     arrays = jax.device_put(named_arrays(network))
 
-    windows = windows.sample(_STATISTICS_WINDOWS)
-    batches = (windows.gather(i) for i in batch_indices(len(windows), _STATISTICS_BATCH_SIZE))
-    measured = [jax.device_get(_measure(structure, arrays, batch)) for batch in batches]
-    means = jax.tree.map(lambda *statistics: np.mean(statistics, axis=0), *measured)
+    measure = WindowMap(_BatchStatistics(structure), _STATISTICS_BATCH_SIZE, inference_mesh())
+    measured = measure(arrays, windows.sample(_STATISTICS_WINDOWS))
+    means = jax.tree.map(lambda statistics: statistics.mean(0), measured)
     return structure.build(arrays | jax.device_put(means))
 
 
@@ -49,25 +49,33 @@ def distributed_forward(network: Network, task: Task, windows: Windows) -> Score
     return Scored(*np.hsplit(devices.map_over_processes(len(windows), compute), [task.outputs]))
 
 
-def validate(network: Network, job: TrainingJob) -> tuple[float, float]:
-    """Returns the validation loss, and the primary metric under a tuned decision rule."""
-    if job.validation is None:
+def validate(network: Network, job: TrainingJob, examples: Examples | None) -> tuple[float, float]:
+    """Returns the loss on validation `examples`, and the primary metric under a tuned rule."""
+    if examples is None:
         return np.nan, np.nan
     task = job.task
-    examples = job.validation.sample(job.settings.validation_windows)
+    examples = examples.sample(job.settings.validation_windows)
 
     logits, scores, _ = distributed_forward(network, task, examples)
-    loss = _mean_loss(task.untuned, logits, examples.targets, job.constants.loss)
+    loss = _mean_loss(task.untuned, *jax.device_put((logits, examples.targets, job.constants.loss)))
     decisions = task.tune(scores, examples.targets).decide(scores)
-    return float(loss), task.metrics(examples.targets, decisions)[task.primary_metric(job.balance)]
+    metric = task.metrics(examples.targets, decisions)[task.primary_metric(job.balance)]
+    return float(jax.device_get(loss)), metric
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _measure(structure: Structure, arrays: Arrays, windows: jax.Array) -> Arrays:
-    network = structure.build(arrays)
-    network.start_measuring()
-    network(windows)
-    return network.batch_statistics()
+@dataclasses.dataclass(frozen=True)
+class _BatchStatistics:
+    """The statistics that a network's batch norms see in one batch, as a `WindowMap` takes it."""
+
+    structure: Structure
+
+    def __call__(
+        self, arrays: Arrays, state: None, windows: jax.Array, weights: jax.Array
+    ) -> tuple[None, Arrays]:
+        network = self.structure.build(arrays)
+        network.start_measuring()
+        network(windows)
+        return state, network.batch_statistics()
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -4,6 +4,9 @@ import pytest
 from flax import nnx
 
 from emgjax import Decoder, InputError, Layout, Recording, pixel_contribution
+from emgjax.analysis import contribution
+from emgjax.models.structure import named_arrays
+from emgjax.preprocessing.windows import all_windows
 from tests.support.toy import KINDS, toy_decoder, toy_recordings
 
 GAPPED = Layout((*np.arange(30).reshape(6, 5)[::-1], (30, -1, 31, -1, 32)))
@@ -55,3 +58,13 @@ def test_a_memory_budget_changes_nothing_but_must_fit_one_occlusion(toy_run):
     )
     with pytest.raises(InputError, match="One occlusion needs"):
         pixel_contribution(decoder, samples, memory_mb=1e-4)
+
+
+def test_a_pass_gives_up_windows_before_electrodes(toy_run):
+    decoder = Decoder.load(toy_run)
+    windows = all_windows(decoder.frontend, toy_recordings()[:1])
+    arguments = decoder, named_arrays(decoder.network), "silence", windows
+
+    ample, tight = (contribution._largest_map(*arguments, memory_mb=mb) for mb in (512, 0.1))
+    assert ample.function.group_size == tight.function.group_size == 12
+    assert tight.batch_size < ample.batch_size

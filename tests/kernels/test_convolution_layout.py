@@ -13,10 +13,11 @@ import emgjax
 from emgjax.analysis import contribution
 from emgjax.models import Shapes
 from emgjax.models.structure import named_arrays
+from emgjax.preprocessing.windows import all_windows
 from emgjax.training import devices
 from emgjax.training.feed import Feed
 from emgjax.training.progress import stack
-from tests.support.toy import toy_decoder, toy_job
+from tests.support.toy import toy_decoder, toy_job, toy_recordings
 
 CHANNELS_LAST = {"b0f_0io->b0f", "b01f_01io->b01f"}
 
@@ -65,11 +66,10 @@ def test_training_convolutions_are_channels_last(runs, fields):
 
 def test_occlusion_convolutions_are_channels_last():
     decoder = toy_decoder(model__name="stock_convolutions")
-    arrays = devices.replicate(named_arrays(decoder.network))
-    occlusions = contribution._largest_program(
-        decoder, arrays, "silence", windows=128, memory_mb=512
-    )
-    assert_fast(contribution._compiled(occlusions).lower(arrays, occlusions.input))
+    arrays = named_arrays(decoder.network)
+    windows = all_windows(decoder.frontend, toy_recordings(repetitions=1))
+    occlusions = contribution._largest_map(decoder, arrays, "silence", windows, memory_mb=512)
+    assert_fast(occlusions.lower(arrays, windows))
 
 
 def test_gradients_are_unchanged_and_fast_within_scan_cond_and_checkpoint():

@@ -1,3 +1,8 @@
+import json
+import os
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -5,6 +10,7 @@ import pytest
 from emgjax.storage.files import read_json
 from emgjax.training import devices
 from emgjax.training.feed import Feed
+from tests.conftest import ROOT
 from tests.support.processes import finish, start, start_two, toy_files, weights
 from tests.support.toy import toy_job
 
@@ -28,6 +34,17 @@ def test_devices_and_processes_give_the_same_weights(tmp_path):
         np.testing.assert_allclose(
             *(np.load(tmp_path / each / "test.npz")["scores"] for each in (name, "1")), atol=1e-4
         )
+
+
+@pytest.mark.processes
+def test_every_device_takes_a_share_of_validation_predict_and_explain(toy_run):
+    command = [sys.executable, "-m", "tests.training.device_shares", toy_run]
+    environment = {**os.environ, "JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "4"}
+    lines = subprocess.check_output(command, cwd=ROOT, env=environment, timeout=300).splitlines()
+
+    assert len(lines) == 4
+    for name, distinct_shares, reference_devices, difference in map(json.loads, lines):
+        assert (distinct_shares, reference_devices) == (4, 1) and difference < 1e-5, name
 
 
 @pytest.mark.parametrize(("platform", "precision"), [("cuda", "float32"), ("tpu", "bfloat16")])

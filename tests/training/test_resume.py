@@ -10,6 +10,7 @@ import pytest
 from emgjax import InputError
 from emgjax.data.disk_array import DiskArray
 from emgjax.errors import TrainingError
+from emgjax.preprocessing.windows import Windows
 from emgjax.runs.folder import locked
 from emgjax.storage.files import atomic_open
 from emgjax.training.checkpoints import restore_checkpoint, save_checkpoint, saved_steps
@@ -131,5 +132,5 @@ def test_the_cache_is_keyed_by_settings_and_reused():
         toy_job(data__memory_mb=0, filter__low_hz=hz).train.frames for hz in (20, 20, 30)
     )
     assert isinstance(first, DiskArray) and first.path == again.path != other.path
-    windows = first.windows(np.array([5, 9]), np.array([4, 0]), 3)
+    windows = Windows(first, np.array([5, 9]), np.array([4, 0]), 3).gather()
     np.testing.assert_array_equal(windows, first[0:10][[[4, 4, 5], [7, 8, 9]]])
