@@ -11,7 +11,10 @@ from typing import Protocol
 
 import numpy as np
 
+from emgjax.data import page_cache
 from emgjax.storage.files import cache_folder
+
+_MANY_RUNS = 64  # Fewer are simply read one after another.
 
 
 class Samples(Protocol):
@@ -42,7 +45,7 @@ class LazySamples:
 class DiskArray:
     """A float32 array of shape (n_rows, n_columns) in a raw binary file.
 
-    The file is read and not memory-mapped, so that it never counts towards the process's memory.
+    The file is never mapped for long, so that it does not count towards the process's memory.
 
     Args:
         path: The file, with one row after another.
@@ -81,18 +84,28 @@ class DiskArray:
         """Reads runs of consecutive rows, without reading the rest of the file.
 
         Args:
-            starts: The first row of each run, of shape (n_runs,).
+            starts: The first row of each run in ascending order, of shape (n_runs,).
             lengths: The number of rows in each run, of shape (n_runs,).
             out: A float32 array (n_rows, n_columns), into which the runs are laid end to end.
 
         Raises:
             OSError: If the file has been truncated.
         """
-        done = 0
+        row_bytes = 4 * self.shape[1]
         with self.path.open("rb") as file:
+            if len(starts) >= _MANY_RUNS:
+                # The last byte of a truncated file is not cached, so such a file is not mapped.
+                if page_cache.is_cached(file.fileno(), row_bytes * (starts + lengths) - 1):
+                    shifts = np.repeat(starts - (lengths.cumsum() - lengths), lengths)
+                    rows = shifts + np.arange(len(shifts))
+                    page_cache.copy_rows(file.fileno(), rows, out[: len(rows)])
+                    return
+                page_cache.request(file.fileno(), row_bytes * starts, row_bytes * lengths)
+
+            done = 0
             for start, length in zip(starts.tolist(), lengths.tolist()):
                 run = out[done : done + length]
-                file.seek(4 * self.shape[1] * start)
+                file.seek(row_bytes * start)
                 if file.readinto(run.data) != run.nbytes:
                     raise OSError(f"{self.path} was cut short while in use.")
                 done += length

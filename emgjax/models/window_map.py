@@ -26,6 +26,7 @@ from emgjax.preprocessing.device_frames import (
     local_mesh,
     padded_shape,
     piece_bytes,
+    share_out,
 )
 from emgjax.preprocessing.windows import Windows
 from emgjax.signal.windowing import gather_windows
@@ -106,7 +107,7 @@ class WindowMap:
                 for x in (ends, floors, weights[done : done + steps])
             ]
             inputs = batches, np.full(self.mesh.size, steps, np.int32)
-            yield steps, (frames, *jax.device_put(inputs, NamedSharding(self.mesh, _BY_DEVICE)))
+            yield steps, (frames, *share_out(inputs, self.mesh))
             done += steps
 
     def _pieces(self, windows: Windows, indices: np.ndarray) -> Iterator[tuple[Any, Any, Any]]:

@@ -124,8 +124,12 @@ def local_mesh(devices: Sequence[Any] = ()) -> Mesh:
 
 def copy_to_each(array: Any, mesh: Mesh) -> jax.Array:
     """Copies a NumPy array to each device of a `mesh`, with the device as the first axis."""
-    copies = np.broadcast_to(array, (mesh.size, *np.shape(array)))
-    return jax.device_put(copies, NamedSharding(mesh, PartitionSpec(AXIS)))
+    return share_out(np.broadcast_to(array, (mesh.size, *np.shape(array))), mesh)
+
+
+def share_out(tree: Any, mesh: Mesh) -> Any:
+    """Sends each device of a `mesh` its own part of arrays whose first axis is the device."""
+    return jax.device_put(tree, NamedSharding(mesh, PartitionSpec(AXIS)))
 
 
 def piece_bytes(mesh: Mesh) -> int:

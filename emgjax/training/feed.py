@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -9,19 +10,28 @@ from typing import Any
 import jax
 import numpy as np
 
-from emgjax.preprocessing.device_frames import place_frames
+from emgjax._arithmetic import ceil_div
+from emgjax.preprocessing.device_frames import (
+    Piece,
+    aligned_zeros,
+    local_mesh,
+    place_frames,
+    share_out,
+)
 from emgjax.training import devices
 from emgjax.training.job import TrainingJob
 from emgjax.training.train_step import Batches
 
-_READ_BYTES = 32 << 20
+# The most bytes of windows in one call. An accelerator's steps are short, so a call needs more.
+_CPU_CALL_BYTES = 32 << 20
+_ACCELERATOR_CALL_BYTES = 256 << 20
 
 
 class Feed:
     """The frames and batches of some jobs. Batches have the shape (device, job, step, ...).
 
-    Frames in memory go to the devices once, and only indices follow. Frames on disk are read one
-    call ahead, and only for this process's share of each batch.
+    Frames that fit on the devices go there once, and only indices follow. Otherwise each device is
+    sent the distinct rows that its share of a call's batches covers, while the call before runs.
 
     Attributes:
         train: The training examples of each job, over the devices' frames if those fit there.
@@ -49,20 +59,30 @@ class Feed:
         self.train = [on_devices(job.train) for job in jobs]
         self.validation = [on_devices(job.validation) for job in jobs]
 
-        self._is_on_disk = not placed
-        if self._is_on_disk:
-            step_bytes = 4 * len(jobs) * self._batch_size * first.train.depth * first.train.columns
-            self.steps_per_call = max(min(self.steps_per_call, _READ_BYTES // step_bytes), 1)
+        self._is_placed = bool(placed)
+        if not self._is_placed:
+            step_rows = len(jobs) * self._batch_size * first.train.depth
+            is_cpu = jax.default_backend() == "cpu"
+            budget = _CPU_CALL_BYTES if is_cpu else _ACCELERATOR_CALL_BYTES
+            max_steps = max(budget // (4 * step_rows * first.train.columns), 1)
+            self.steps_per_call = min(self.steps_per_call, max_steps)
+
+            # One buffer is filled while a call reads the other. Fresh pages would cost as much
+            # time as the reading itself.
+            rows = ceil_div(self.steps_per_call * step_rows, jax.device_count())
+            shape = jax.local_device_count(), rows, first.train.columns
+            self._buffers = itertools.cycle([aligned_zeros(shape) for _ in range(2)])
+            self._reader = ThreadPoolExecutor(1)
 
     def take(self, start: int, next_start: int) -> tuple[Any, Batches]:
-        """Returns the frames and batches from step `start`, and prefetches from `next_start`."""
-        if not self._is_on_disk:
+        """Returns the frames and batches from step `start`, and prefetches from `next_start`.
+
+        The frames that the previous `take` returned are overwritten, so their call must be over.
+        """
+        if self._is_placed:
             return self._build(start)
-        prefetched = self._prefetched.get(start)
-        ready = prefetched.result() if prefetched else self._build(start)
-        reader = ThreadPoolExecutor(1)
-        self._prefetched = {next_start: reader.submit(self._build, next_start)}
-        reader.shutdown(wait=False)
+        ready = (self._prefetched.get(start) or self._reader.submit(self._build, start)).result()
+        self._prefetched = {next_start: self._reader.submit(self._build, next_start)}
         return ready
 
     def _build(self, start: int) -> tuple[Any, Batches]:
@@ -74,7 +94,7 @@ class Feed:
             for part, seed in zip(self.train, self._seeds)
         ]
 
-        locate = self._read_frames if self._is_on_disk else self._index_frames
+        locate = self._index_frames if self._is_placed else self._read_frames
         frames, ends, floors = locate(chosen)
         targets = np.stack([part.targets[i] for part, i in zip(self.train, chosen)], axis=1)
         rates = np.broadcast_to(self._rates[:, steps], targets.shape[:3])
@@ -87,18 +107,20 @@ class Feed:
         return self.train[0].frames.copies, ends, floors
 
     def _read_frames(self, chosen: list[np.ndarray]) -> tuple[Any, np.ndarray, np.ndarray]:
-        """Reads each device's windows from disk, and lays them end to end as its frames."""
-        depth = self.train[0].depth
-        read = [
-            part.gather(indices.ravel()).reshape(len(indices), -1, part.columns)
-            for part, indices in zip(self.train, chosen)
-        ]
-        frames = read[0] if len(read) == 1 else np.concatenate(read, axis=1)
+        """Sends each device the rows that it needs, and locates its windows within those."""
+        buffer = next(self._buffers)
+        shape = len(buffer), len(chosen), *chosen[0].shape[1:]
+        ends, floors = np.empty((2, *shape), np.int32)
 
-        shape = len(frames), len(chosen), *chosen[0].shape[1:]
-        floors = np.arange(0, frames.shape[1], depth, dtype=np.int32).reshape(shape[1:])
-        floors = np.broadcast_to(floors, shape)
-        return frames, floors + (depth - 1), floors
+        for device, frames in enumerate(buffer):
+            done = 0
+            for job, part in enumerate(self.train):
+                i = chosen[job][device]
+                piece = Piece.covering(part.ends[i], part.floors[i], part.depth)
+                piece.read(part.frames, frames[done:])
+                ends[device, job], floors[device, job] = piece.ends + done, piece.floors + done
+                done += piece.rows
+        return share_out(buffer, local_mesh()), ends, floors
 
     def _choose(self, count: int, seed: int, steps: np.ndarray) -> np.ndarray:
         """Returns example indices (n_steps, batch), going through a new shuffle each epoch."""
