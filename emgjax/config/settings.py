@@ -361,9 +361,9 @@ class TrainSettings:
     batch_size: int = setting(128, "The batch size, summed over all devices.", positive=True)
     precision: str = setting(
         "float32",
-        "The dtype of matrix products in training: `float32` or `bfloat16`. Weights and evaluation "
-        "always use float32.",
-        options=("float32", "bfloat16"),
+        "The precision of matrix products in training: `float32`, `bfloat16`, or on a GPU "
+        "`tensorfloat32` (also written `tf32`). Weights and evaluation always use float32.",
+        options=("float32", "bfloat16", "tensorfloat32", "tf32"),
     )
 
     optimizer: str = setting(

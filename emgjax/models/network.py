@@ -39,7 +39,7 @@ class Network(nnx.Module):
     def start_training(self, device_axis: str, precision: str) -> None:
         """Turns dropout on, and takes batch statistics over the devices of `device_axis`."""
         self.body.train()
-        self.precision = precision
+        self.precision = "tensorfloat32" if precision == "tf32" else precision
         for norm in self._batch_norms().values():
             norm.axis_name = device_axis
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import jax
+
 from emgjax.config.fields import as_settings
 from emgjax.config.loading import SHIPPED_CONFIGS, load_config
 from emgjax.config.setting import flatten_settings
@@ -146,6 +148,11 @@ def unused_in_training(settings: Settings, job: TrainingJob) -> Unused:
             not task.untuned.is_rest(job.train.targets).any(),
             "augment.spare_rest",
             "no training window is of a rest class",
+        ),
+        (
+            train.precision in ("tensorfloat32", "tf32") and jax.default_backend() == "cpu",
+            "train.precision",
+            "a CPU has no TensorFloat-32, and multiplies in float32",
         ),
         (train.steps, "train.epochs", "train.steps is not 0"),
         (

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -47,8 +48,11 @@ def test_every_device_takes_a_share_of_validation_predict_and_explain(toy_run):
         assert (distinct_shares, reference_devices) == (4, 1) and difference < 1e-5, name
 
 
-@pytest.mark.parametrize(("platform", "precision"), [("cuda", "float32"), ("tpu", "bfloat16")])
-def test_the_step_lowers_for_accelerators(platform, precision, monkeypatch):
+@pytest.mark.parametrize(
+    ("platform", "precision", "lowered_as"),
+    [("cuda", "float32", "HIGHEST"), ("cuda", "tf32", "HIGH"), ("tpu", "bfloat16", "DEFAULT")],
+)
+def test_the_step_lowers_for_accelerators(platform, precision, lowered_as, monkeypatch):
     job = toy_job(train__precision=precision, model__dropout=0.5)
     step = job.step
     stacks = jax.tree.map(lambda x: np.asarray(x)[None, None], (job.initial_state(), job.constants))
@@ -59,3 +63,14 @@ def test_the_step_lowers_for_accelerators(platform, precision, monkeypatch):
     )
     assert exported.platforms == (platform,) and "stablehlo.convolution" in exported.mlir_module()
     assert "emgjax_kernel" not in exported.mlir_module()
+
+    # On a GPU, HIGH stands for TensorFloat-32.
+    products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", exported.mlir_module())
+    found = [re.search(r"HIGHEST|HIGH|DEFAULT|$", each)[0] or "DEFAULT" for each in products]
+    found.remove("HIGHEST")  # The product that moves channels to the grid is always exact.
+    assert set(found) == {lowered_as}
+
+
+def test_tensorfloat32_is_reported_as_unused_on_a_cpu(caplog):
+    toy_job(train__precision="tensorfloat32")
+    assert "train.precision has no effect, because a CPU has no TensorFloat-32" in caplog.text
