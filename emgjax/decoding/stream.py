@@ -194,7 +194,8 @@ class _DecodeHops:
             return rows.reshape(-1, len(hops), *rows.shape[1:])[jax.lax.axis_index(AXIS)]
 
         def of_all_devices(rows: Any) -> Any:
-            return jax.lax.all_gather(rows, AXIS, tiled=True)
+            is_alone = jax.lax.axis_size(AXIS) == 1  # XLA would still copy the rows.
+            return rows if is_alone else jax.lax.all_gather(rows, AXIS, tiled=True)
 
         def score(arrays: Arrays, belief: Any, windows: jax.Array, weights: jax.Array) -> Any:
             belief, scored = self.step.scorer(arrays, belief, own(windows), own(weights))

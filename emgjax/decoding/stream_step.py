@@ -181,13 +181,12 @@ class StreamStep:
         """Returns the state, the old and new filtered samples, and which windows are intact."""
         span, hop = self.frontend.span, self.frontend.hop
         count = len(block) // hop
-        is_valid = abs(block) < MAX_SAMPLE
         if count == 1:  # An export has no branch.
-            block = _fill_lost(block, is_valid, state)
+            repaired = _repair(block, state)
         else:
-            block = jax.lax.cond(
-                is_valid.all(), lambda x, *_: x, _fill_lost, block, is_valid, state
-            )
+            is_whole = (abs(block) < MAX_SAMPLE).all()
+            repaired = jax.lax.cond(is_whole, _leave_whole, _repair, block, state)
+        block, is_valid_sample, has_valid_sample = repaired
 
         offset = jnp.where(state.started > 0, state.offset, block[0])
         before = FilterState(offset, state.memory)
@@ -195,12 +194,12 @@ class StreamStep:
         signal = jnp.concatenate([state.samples, self.frontend.select_channels(filtered)])
 
         # For each hop: how many samples after the block's start it takes for its losses to leave.
-        clears_at = jnp.where(is_valid.all(1), 0.0, np.arange(len(block)) + span + 1.0)
+        clears_at = jnp.where(is_valid_sample, 0.0, np.arange(len(block)) + span + 1.0)
         clears_at = jnp.maximum(clears_at.reshape(count, hop).max(1), state.tainted)
         clears_at = jax.lax.cummax(clears_at) if count > 1 else clears_at
 
         state = state._replace(
-            started=jnp.maximum(state.started, is_valid.any(0)),
+            started=jnp.maximum(state.started, has_valid_sample),
             last=block[-1],
             offset=offset,
             memory=after.memory,
@@ -232,6 +231,17 @@ def _last_windows(x: jax.Array, length: int, hop: int, count: int) -> jax.Array:
         return x[None, -length:]
     ends = len(x) - 1 - hop * np.arange(count)[::-1]
     return gather_windows(x, ends, np.zeros_like(ends), length)
+
+
+def _repair(block: jax.Array, state: StreamState) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Returns the filled block, which of its rows are valid, and which channels have any value."""
+    is_valid = abs(block) < MAX_SAMPLE
+    return _fill_lost(block, is_valid, state), is_valid.all(1), is_valid.any(0)
+
+
+def _leave_whole(block: jax.Array, state: StreamState) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Returns what `_repair` does for a block without lost samples, at no cost."""
+    return block, jnp.ones(len(block), bool), jnp.ones(block.shape[1], bool)
 
 
 def _fill_lost(block: jax.Array, is_valid: jax.Array, state: StreamState) -> jax.Array:
