@@ -6,7 +6,7 @@ import importlib
 from benchmarks.timing import Row
 
 NAMES = (
-    *("training", "stock_convolutions", "filters", "latency", "contribution", "default_run"),
+    *("training", "stock_layers", "filters", "latency", "contribution", "default_run"),
     *("recipe", "proportional", "live", "features", "repeats", "reading", "end_to_end"),
 )
 

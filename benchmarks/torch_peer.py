@@ -57,43 +57,28 @@ def training(batch: int, autocast: bool, compiled: bool) -> Work:
     return Work(steps, units=16 * batch)
 
 
-def stock_convolutions(examples_file: str, compiled: bool) -> Work:
-    """The model of `benchmarks.stock_convolutions`, from fresh weights, on the same examples."""
-    import numpy as np
+def stock_layers(model: str, compiled: bool) -> Work:
+    """A model of `torch_models`, with fused Adam, on windows that are cut from frames in memory."""
+    from benchmarks import torch_models
+    from benchmarks.stock_layers import BATCH, CLASSES, FRAMES, STEPS, window_shape
 
-    from benchmarks.stock_convolutions import BATCH, DILATIONS, STEPS, WIDTH
-
-    stored = np.load(examples_file)
-    frames = torch.from_numpy(stored["frames"])
-    ends, targets = (torch.from_numpy(stored[name]).long() for name in ("ends", "targets"))
-    offsets = torch.arange(1 - int(stored["depth"]), 1)
-
-    # PyTorch has channels-last only for images, so a window is an image of one row.
-    layers: list[nn.Module] = []
-    for inputs, dilation in zip((frames.shape[1], WIDTH, WIDTH, WIDTH), DILATIONS):
-        conv = nn.Conv2d(inputs, WIDTH, (1, 3), padding=(0, dilation), dilation=(1, dilation))
-        layers += [conv, nn.ReLU(True)]
-    output = nn.Linear(WIDTH, int(targets.max()) + 1)
-    network = nn.Sequential(*layers, nn.AdaptiveAvgPool2d(1), nn.Flatten(), output)
+    depth, channels = window_shape(model)
+    network = getattr(torch_models, model)(depth, channels, CLASSES)
     network = network.to(memory_format=torch.channels_last)
+    optimizer = torch.optim.Adam(network.parameters(), 1e-3, fused=True)
     forward = torch.compile(network) if compiled else network
+    frames, targets = torch.randn(FRAMES, channels), torch.randint(CLASSES, (FRAMES,))
 
-    def train() -> dict[str, float]:
-        for layer in (*layers[::2], output):
-            layer.reset_parameters()
-        optimizer = torch.optim.Adam(network.parameters(), 1e-3, fused=True)
-
-        total = 0.0
-        for batch in torch.randint(len(ends), (STEPS, BATCH)):
-            windows = frames[ends[batch, None] + offsets][:, None].permute(0, 3, 1, 2)
+    def steps() -> dict[str, float]:
+        for ends in torch.randint(depth, FRAMES, (STEPS, BATCH)):
+            windows = frames[ends[:, None] + torch.arange(1 - depth, 1)]
             optimizer.zero_grad()
-            loss = nn.functional.cross_entropy(forward(windows), targets[batch])
-            loss.backward()
+            nn.functional.cross_entropy(forward(windows), targets[ends]).backward()
             optimizer.step()
-            total += loss.item()
-        return {"loss": total / STEPS}
+        return {"weights": sum(weight.numel() for weight in network.parameters())}
 
-    return Work(train, units=STEPS)
+    torch.set_flush_denormal(True)
+    return Work(steps, units=STEPS * BATCH)
 
 
 def placement_repeats(repeats: int, steps: int) -> Work:

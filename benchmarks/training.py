@@ -61,7 +61,7 @@ def time_depth_decoder() -> Any:
     )
 
 
-def ours(batch: int, precision: str) -> Work:
+def compiled_steps(job: Any, facts: dict[str, float] | None = None) -> Work:
     """The loop's own compiled call, with the gathering and scaling of windows."""
     import jax
 
@@ -70,7 +70,6 @@ def ours(batch: int, precision: str) -> Work:
     from emgjax.training.program import compile_step
     from emgjax.training.progress import stack
 
-    job = time_depth_job(**{"train.precision": precision, "train.batch_size": batch})
     program = compile_step(job.step)
     feed = Feed([job])
     steps = feed.steps_per_call
@@ -78,10 +77,17 @@ def ours(batch: int, precision: str) -> Work:
     inputs = devices.replicate(stack([(job.initial_state(), job.constants)]))
     span = devices.replicate(np.array([0, steps], np.int32))
 
-    def call() -> None:
+    def call() -> dict[str, float] | None:
         jax.block_until_ready(program(*inputs, *feed.take(0, steps), span))
+        return facts
 
-    return Work(call, units=steps * batch)
+    return Work(call, units=steps * job.settings.batch_size)
+
+
+def ours(batch: int, precision: str) -> Work:
+    return compiled_steps(
+        time_depth_job(**{"train.precision": precision, "train.batch_size": batch})
+    )
 
 
 def matrix_product() -> Work:

@@ -11,7 +11,7 @@ from flax.errors import TraceContextError
 from jax.typing import ArrayLike
 
 from emgjax._arithmetic import batch_indices
-from emgjax.kernels.convolution_layout import with_channels_last
+from emgjax.kernels.stock.rerouting import rerouted
 from emgjax.models.structure import with_arrays
 
 Occluder = Callable[[jax.Array], jax.Array]
@@ -59,7 +59,7 @@ def occlusion_map(
         of_group = jax.vmap(functools.partial(_change, call, windows, baseline, call(windows)))
         return jnp.moveaxis(jnp.concatenate(jax.lax.map(of_group, groups))[: len(channels)], 0, -1)
 
-    program = jax.jit(with_channels_last(changes))
+    program = jax.jit(rerouted(changes))
     group_size = len(channels)
     while True:
         inputs = traced.consts, windows, baseline, batch_indices(len(channels), group_size)

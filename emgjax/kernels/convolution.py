@@ -9,6 +9,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from emgjax.kernels.activation import LazyActivation
 from emgjax.kernels.call import call_kernel, can_use_kernels
+from emgjax.kernels.geometry import Axis, as_options
 from emgjax.kernels.product import xla_matmul
 from emgjax.kernels.winograd import winograd
 
@@ -58,7 +59,9 @@ def convolve(
             f"{pending.x.shape}. In a first layer, the last axis is the samples of a window."
         )
     if pending.has_exact_shapes and can_use_kernels(*pending, kernel):
-        return _convolve(pending, kernel, wraps, keep_input)
+        # An image of one row, as on an armband, meets only the middle row of the kernel.
+        is_one_row = pending.x.shape[1] == 1 and len(kernel) == 3
+        return _convolve(pending, kernel[1:2] if is_one_row else kernel, wraps, keep_input)
 
     x = pending.compute()
     y = _xla_convolve(x, kernel, wraps, precision)
@@ -147,7 +150,16 @@ def _convolve(
 ) -> ConvOutputs:
     x_shape, n_filters = pending.x.shape, kernel.shape[-1]
     shapes = (*x_shape[:-1], n_filters), (2, n_filters), x_shape if keep_input else None
-    return ConvOutputs(*call_kernel("convolve", [*pending, kernel], shapes, [wraps]))
+    options = _geometry(pending.x, kernel, wraps)
+    return ConvOutputs(*call_kernel("convolve", [*pending, kernel], shapes, options))
+
+
+def _geometry(x: jax.Array, kernel: jax.Array, wraps: bool) -> list[int]:
+    rows, columns = (
+        Axis(inputs=size, outputs=size, taps=taps, padding=taps // 2)
+        for size, taps in zip(x.shape[1:3], kernel.shape)
+    )
+    return as_options([rows, columns._replace(wraps=wraps)])
 
 
 def _convolve_fwd(pending: Any, kernel: Any, wraps: bool, keep_input: bool) -> tuple:
@@ -170,7 +182,8 @@ def _convolve_bwd(
     inputs = [*pending, kernel, y, grad_y, grad_sums, grad_activated]
 
     shapes = [None] * 3 if needs_grad is None else jax.tree.map(jnp.shape, pending)
-    *grads, grad_kernel = call_kernel("convolve_backward", inputs, [*shapes, kernel.shape], [wraps])
+    options = _geometry(pending.x, kernel, wraps)
+    *grads, grad_kernel = call_kernel("convolve_backward", inputs, [*shapes, kernel.shape], options)
     return LazyActivation(*grads), grad_kernel
 
 

@@ -63,8 +63,11 @@ class Dense(nnx.Module):
         self.kernel = uniform_kernel(rng, inputs, outputs)
         self.bias = nnx.Param(_full(outputs, 0)) if bias else None
 
-    def __call__(self, x: Activation) -> jax.Array:
-        y = product(activate(_as_lazy(x)), self.kernel[...], operand_type())
+    def __call__(self, x: Activation, dropout: float = 0, key: jax.Array | None = None) -> jax.Array:
+        """Applies the layer. With a `key`, it first drops inputs at the rate `dropout`."""
+        x = _as_lazy(x)
+        inputs = activate(x, dropout, key)
+        y = product(inputs, self.kernel[...], operand_type(), is_rectified=x.affine is not None)
         return y if self.bias is None else y + self.bias[...][None]
 
 
@@ -177,11 +180,11 @@ class Mlp(nnx.Module):
     def __call__(self, x: Activation, start: int = 0) -> jax.Array:
         """Returns the logits. With `start`, `x` is the output of that many hidden layers."""
         for i in range(start, len(self.layers)):
-            x = self.norms[i](self.layers[i](self._dropout(x, self.rates[i])))
-        return self.output(self._dropout(x, self.rates[-1]))
+            x = self.norms[i](self.layers[i](x, self.rates[i], self._dropout_key()))
+        return self.output(x, self.rates[-1], self._dropout_key())
 
-    def _dropout(self, x: Activation, rate: float) -> jax.Array:
-        return activate(_as_lazy(x), rate, key=None if self.deterministic else self.rngs())
+    def _dropout_key(self) -> jax.Array | None:
+        return None if self.deterministic else self.rngs()
 
 
 def _as_lazy(x: Activation) -> LazyActivation:

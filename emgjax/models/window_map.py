@@ -15,7 +15,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from emgjax._arithmetic import batch_indices, ceil_div
-from emgjax.kernels.convolution_layout import with_channels_last
+from emgjax.kernels.stock.rerouting import rerouted
 from emgjax.models.structure import Arrays
 from emgjax.preprocessing.device_frames import (
     AXIS,
@@ -186,7 +186,7 @@ def _run(window_map: WindowMap, depth: int, *inputs: Any) -> tuple[Any, Any]:
         return state, jax.tree.map(lambda x: x[None], results)
 
     return jax.shard_map(
-        with_channels_last(on_device),
+        rerouted(on_device),
         mesh=window_map.mesh,
         in_specs=(_REPLICATED, _REPLICATED, _BY_DEVICE, _BY_DEVICE, _BY_DEVICE),
         out_specs=(_REPLICATED, _BY_DEVICE),

@@ -11,7 +11,7 @@ from jax.experimental import multihost_utils
 
 from emgjax._arithmetic import ceil_div
 from emgjax.errors import InputError
-from emgjax.kernels.convolution_layout import with_channels_last
+from emgjax.kernels.stock.rerouting import rerouted
 from emgjax.preprocessing.device_frames import AXIS, copy_to_each, local_mesh
 
 
@@ -29,7 +29,7 @@ def parallel(function: Callable[..., Any], donates: bool = False) -> Callable[..
         A function whose arguments and results have the device as their first axis.
     """
     return jax.pmap(
-        with_channels_last(function),
+        rerouted(function),
         axis_name=AXIS,
         donate_argnums=(0,) if donates else (),
     )

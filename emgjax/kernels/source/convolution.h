@@ -1,8 +1,11 @@
-// A 2-D convolution, fused with the preceding activation and the sums for batch normalisation.
+// A convolution of stride 1 with one or three taps on each axis, fused with the preceding
+// activation and the sums for batch normalisation.
 //
 // A few examples at a time go through every stage while they are in the cache. Each large array is
 // then read or written once, and the activated input is never stored except for a skip connection.
 #pragma once
+
+#include <optional>
 
 #include "activation.h"
 #include "winograd.h"
@@ -11,10 +14,9 @@ namespace emgjax {
 
 struct Convolution {
   Activation input;  // (example, row, column, plane).
-  Index batch, rows, columns, filters;
-  bool wraps;
-  Index size;           // 1 or 3.
-  const float* kernel;  // (size, size, plane, filter)
+  Geometry geometry;
+  Index batch, filters;
+  const float* kernel;  // (tap, plane, filter)
 };
 
 struct ConvolutionResults {
@@ -36,10 +38,11 @@ class Convolver {
  public:
   explicit Convolver(const Convolution& op)
       : op_(op),
-        tiling_(op.rows, op.columns, op.wraps),
+        tiling_(op.geometry),
         planes_(op.input.planes),
         filters_(op.filters),
-        cells_(tiling_.cells()),
+        input_cells_(op.geometry.input_cells()),
+        output_cells_(op.geometry.output_cells()),
         block_(std::min(divide_up(kBlockTiles, tiling_.tiles()), op.batch)),
         blocks_(divide_up(op.batch, block_)),
         parts_(task_count(1.0 * op.batch * tiling_.tiles() * kPositions * (planes_ + 8) * filters_,
@@ -50,17 +53,17 @@ class Convolver {
     const PartialSums sums(parts_, 2, filters_);
 
     parallel_for(threads, parts_, [&](Index part) {
-      const Buffers inputs(*this, planes_), outputs(*this, filters_);
-      float* part_sums = sums.cleared(part);
+      const Buffers inputs(*this, input_cells_, planes_), outputs(*this, output_cells_, filters_);
+      float* part_sums = results.sums ? sums.cleared(part) : nullptr;
 
       for_each_block(part, [&](Index first, Index count) {
         for (Index i = 0; i < count; i++) load_input(first + i, inputs, i, results.activated);
 
         PrefetchQueue prefetch;
-        prefetch_block(prefetch, results.y, first, filters_);
-        prefetch_block(prefetch, op_.input.x, first + count, planes_);
-        prefetch_block(prefetch, op_.input.skip, first + count, planes_);
-        prefetch_block(prefetch, results.activated, first + count, planes_);
+        prefetch_block(prefetch, results.y, first, output_size());
+        prefetch_block(prefetch, op_.input.x, first + count, input_size());
+        prefetch_block(prefetch, op_.input.skip, first + count, input_size());
+        prefetch_block(prefetch, results.activated, first + count, input_size());
         for (int position = 0; position < kPositions; position++) {
           multiply(product(count, inputs.tiles, weights.tiles, outputs.tiles, position, planes_,
                            filters_, prefetch));
@@ -71,15 +74,16 @@ class Convolver {
     if (results.sums) sums.add_up(threads, results.sums);
   }
 
-  // The gradient of the input is skipped if `grad_input.grad_x` is null.
+  // If `grad_input.grad_x` is null, the input's gradient is skipped and the kernel is not read.
   void backward(const Threads& threads, const ConvolutionCotangents& cotangents,
                 const ActivationGrads& grad_input, float* grad_kernel) const {
-    const Weights weights(*this, /*transposed=*/true);
+    std::optional<Weights> weights;
+    if (grad_input.grad_x) weights.emplace(*this, /*transposed=*/true);
     const PartialSums kernel_sums(parts_, kTaps * planes_, filters_);
     const PartialSums affine_sums(parts_, 2, planes_);
 
     parallel_for(threads, parts_, [&](Index part) {
-      const Buffers inputs(*this, planes_), outputs(*this, filters_);
+      const Buffers inputs(*this, input_cells_, planes_), outputs(*this, output_cells_, filters_);
       const ActivationGrads part_grads = {grad_input.grad_x, affine_sums.cleared(part),
                                           grad_input.grad_skip};
       const Index step = Tiles::position_step_for(planes_, filters_);
@@ -93,13 +97,13 @@ class Convolver {
         }
 
         PrefetchQueue prefetch;
-        prefetch_block(prefetch, cotangents.grad_activated, first, planes_);
+        prefetch_block(prefetch, cotangents.grad_activated, first, input_size());
         for (const float* grad : {part_grads.grad_x, part_grads.grad_skip})
-          prefetch_block(prefetch, grad, first, planes_);
+          prefetch_block(prefetch, grad, first, input_size());
         for (const float* next : {op_.input.x, op_.input.skip})
-          prefetch_block(prefetch, next, first + count, planes_);
+          prefetch_block(prefetch, next, first + count, input_size());
         for (const float* next : {cotangents.y, cotangents.grad_y})
-          prefetch_block(prefetch, next, first + count, filters_);
+          prefetch_block(prefetch, next, first + count, output_size());
 
         for (int position = 0; position < kPositions; position++) {
           multiply({
@@ -118,7 +122,7 @@ class Convolver {
           });
           // The inputs of this position have been used, so their gradients overwrite them.
           if (part_grads.grad_x) {
-            multiply(product(count, outputs.tiles, weights.tiles, inputs.tiles, position, filters_,
+            multiply(product(count, outputs.tiles, weights->tiles, inputs.tiles, position, filters_,
                              planes_, prefetch));
           }
         }
@@ -179,8 +183,8 @@ class Convolver {
 
   // One example's image, and a block's tiles.
   struct Buffers {
-    Buffers(const Convolver& self, Index planes)
-        : cells(self.cells_),
+    Buffers(const Convolver& self, Index cells, Index planes)
+        : cells(cells),
           step(Tiles::position_step_for(self.block_ * self.tiling_.tiles(), planes)),
           image_memory((cells + 1) * padded(planes)),
           tile_memory(kPositions * step),
@@ -204,12 +208,13 @@ class Convolver {
     }
   }
 
-  // Queues for prefetching the block of an array (example, cell, plane) that begins with the
-  // example `first`.
-  void prefetch_block(PrefetchQueue& prefetch, const float* array, Index first,
-                      Index planes) const {
-    prefetch.add(array, first * cells_ * planes,
-                 std::min(block_, op_.batch - first) * cells_ * planes);
+  Index input_size() const { return input_cells_ * planes_; }
+  Index output_size() const { return output_cells_ * filters_; }
+
+  // Queues for prefetching the block that begins with the example `first`, in an array that has
+  // `size` values for each example.
+  void prefetch_block(PrefetchQueue& prefetch, const float* array, Index first, Index size) const {
+    prefetch.add(array, first * size, std::min(block_, op_.batch - first) * size);
   }
 
   Product product(Index examples, const Tiles& from, const Tiles& weights, const Tiles& to,
@@ -232,9 +237,9 @@ class Convolver {
   // Each of the four stages below moves one `example`, which is number `i` of its block.
   void load_input(Index example, const Buffers& inputs, Index i, float* activated) const {
     float* image = inputs.image(i);
-    activate_rows(op_.input, example * cells_, cells_, image, inputs.tiles.stride);
+    activate_rows(op_.input, example * input_cells_, input_cells_, image, inputs.tiles.stride);
     if (activated) {
-      unpack({image, cells_, planes_, inputs.tiles.stride}, activated + example * cells_ * planes_,
+      unpack({image, input_cells_, planes_, inputs.tiles.stride}, activated + example * input_size(),
              planes_);
     }
     if constexpr (!kIsPointwise) {
@@ -244,12 +249,12 @@ class Convolver {
   }
 
   void store_output(Index example, const Buffers& outputs, Index i, float* y, float* sums) const {
-    const Index filters = filters_, cells = cells_, stride = outputs.tiles.stride;
+    const Index filters = filters_, cells = output_cells_, stride = outputs.tiles.stride;
     float* image = outputs.image(i);
     if constexpr (!kIsPointwise) tiling_.to_output(outputs.tiles, i * tiling_.tiles(), image);
     unpack({image, cells, filters, stride}, y + example * cells * filters, filters);
 
-    for (Index filter = 0; filter < filters; filter += kLanes) {
+    for (Index filter = 0; sums && filter < filters; filter += kLanes) {
       Vector sum{}, squares{};
       for (Index cell = 0; cell < cells; cell++) {
         const Vector values = load(image + cell * stride + filter);
@@ -264,7 +269,7 @@ class Convolver {
   // The total cotangent of y is grad_y + grad_sums[0] + 2 * y * grad_sums[1].
   void load_cotangent(Index example, const ConvolutionCotangents cotangents, const Buffers& outputs,
                       Index i) const {
-    const Index filters = filters_, cells = cells_, stride = outputs.tiles.stride;
+    const Index filters = filters_, cells = output_cells_, stride = outputs.tiles.stride;
     float* image = outputs.image(i);
     for (Index cell = 0; cell < cells; cell++) {
       for (Index filter = 0; filter < filters; filter += kLanes) {
@@ -291,22 +296,23 @@ class Convolver {
       inputs.image_memory.clear();
       tiling_.add_to_input(inputs.tiles, i * tiling_.tiles(), image);
     }
-    const Matrix cotangent = {image, cells_, planes_, inputs.tiles.stride};
-    activate_rows_backward(op_.input, example * cells_, cotangent, grad_activated, grads);
+    const Matrix cotangent = {image, input_cells_, planes_, inputs.tiles.stride};
+    activate_rows_backward(op_.input, example * input_cells_, cotangent, grad_activated, grads);
   }
 
   Convolution op_;
   Tiling<RowAxis, ColumnAxis> tiling_;
-  Index planes_, filters_, cells_;
+  Index planes_, filters_, input_cells_, output_cells_;
   Index block_;  // The number of examples in a block.
   Index blocks_, parts_;
 };
 
-// Calls `use` with the convolver that suits the kernel and the grid.
+// Calls `use` with the convolver that suits the kernel, which is 1x1, 1x3 or 3x3. A 1x1 convolution
+// must have no padding.
 template <class Use>
 void with_convolver(const Convolution& op, Use use) {
-  if (op.size == 1) return use(Convolver<PointwiseAxis, PointwiseAxis>(op));
-  if (op.rows == 1) return use(Convolver<SingleRowAxis, WinogradAxis>(op));
+  if (op.geometry.taps() == 1) return use(Convolver<PointwiseAxis, PointwiseAxis>(op));
+  if (op.geometry.taps() == 3) return use(Convolver<PointwiseAxis, WinogradAxis>(op));
   use(Convolver<WinogradAxis, WinogradAxis>(op));
 }
 

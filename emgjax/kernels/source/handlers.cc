@@ -8,6 +8,7 @@
 #include "adam.h"
 #include "convolution.h"
 #include "dense.h"
+#include "depthwise.h"
 #include "filter.h"
 #include "grid.h"
 #include "occlusion.h"
@@ -30,7 +31,6 @@ struct Array {
   operator Element*() const {
     return static_cast<Element*>(data);
   }
-  Matrix matrix() const { return {*this, shape[0], shape[1], shape[1]}; }
 };
 
 struct Call {
@@ -57,19 +57,28 @@ Activate parse_activate(const Call& call) {
           .cells = shape[1]};
 }
 
-Convolution parse_convolution(const Call& call) {
+// Reads the first options: the fields of the row axis, and those of the column axis.
+Geometry parse_geometry(const Call& call) {
+  const auto axis = [](const int64_t* field) {
+    return Axis{field[0], field[1], field[2], field[3], field[4], field[5], field[6], field[7]};
+  };
+  return {axis(call.options), axis(call.options + 8)};
+}
+
+Convolution parse_convolution(const Call& call, Index filters) {
   const int64_t* shape = call.in[0].shape;
-  const Array kernel = call.in[3];
   return {
       .input = parse_activation(call, shape[3]),
+      .geometry = parse_geometry(call),
       .batch = shape[0],
-      .rows = shape[1],
-      .columns = shape[2],
-      .filters = kernel.shape[3],
-      .wraps = call.options[0] != 0,
-      .size = kernel.shape[0],
-      .kernel = kernel,
+      .filters = filters,
+      .kernel = call.in[3],
   };
+}
+
+Depthwise parse_depthwise(const Call& call) {
+  const int64_t* shape = call.in[0].shape;
+  return {SlidingWindow(parse_geometry(call)), shape[0], shape[3], call.in[0]};
 }
 
 void run_activate(const Call& call) { activate(call.threads, parse_activate(call), call.out[0]); }
@@ -79,7 +88,7 @@ void run_activate_backward(const Call& call) {
 }
 
 void run_convolve(const Call& call) {
-  with_convolver(parse_convolution(call), [&](const auto& convolver) {
+  with_convolver(parse_convolution(call, call.out[0].shape[3]), [&](const auto& convolver) {
     convolver.forward(call.threads,
                       {.y = call.out[0], .sums = call.out[1], .activated = call.out[2]});
   });
@@ -92,21 +101,57 @@ void run_convolve_backward(const Call& call) {
       .grad_sums = call.in[6],
       .grad_activated = call.in[7],
   };
-  with_convolver(parse_convolution(call), [&](const auto& convolver) {
+  with_convolver(parse_convolution(call, call.in[5].shape[3]), [&](const auto& convolver) {
     convolver.backward(call.threads, cotangents, parse_activation_grads(call), call.out[3]);
   });
 }
 
+// The options are each operand's rows, columns, stride and whether it is transposed, and then
+// whether to use bfloat16.
 void run_product(const Call& call) {
+  const int64_t *left = call.options, *right = call.options + 4;
   const Dense dense = {
-      .left = call.in[0].matrix(),
-      .right = call.in[1].matrix(),
-      .left_is_transposed = call.options[0] != 0,
-      .right_is_transposed = call.options[1] != 0,
+      .left = {call.in[0], left[0], left[1], left[2]},
+      .right = {call.in[1], right[0], right[1], right[2]},
+      .left_is_transposed = left[3] != 0,
+      .right_is_transposed = right[3] != 0,
       .result = call.out[0],
+      .batch = call.in[2].shape[0],
+      .offsets = call.in[2],
+      .needed = call.in[3],
   };
-  (call.options[2] ? dense_product<kHasBfloat16> : dense_product<false>)(call.threads, dense);
+  (call.options[8] ? dense_product<kHasBfloat16> : dense_product<false>)(call.threads, dense);
 }
+
+// Multiplies the patches of each group of planes, or their transpose, with that group's columns of
+// a matrix. The first gives a convolution, and the second the gradient of its kernel.
+template <bool Transposed>
+void run_patch_product(const Call& call) {
+  const int64_t *images = call.in[0].shape, *right = call.in[1].shape;
+  const Index groups = call.in[2].shape[0];
+  const SlidingWindow window(parse_geometry(call));
+  const Patches patches = {window, images[3] / groups, images[3]};
+
+  const Dense dense = {
+      .left = {call.in[0], images[0] * window.output_cells(), window.taps() * patches.planes, 0},
+      .right = {call.in[1], right[0], right[1] / groups, right[1]},
+      .left_is_transposed = Transposed,
+      .right_is_transposed = false,
+      .result = call.out[0],
+      .batch = groups,
+      .offsets = call.in[2],
+      .patches = &patches,
+  };
+  dense_product<false>(call.threads, dense);
+}
+
+// Each of these kernels takes images and one more array.
+template <auto Kernel>
+void run_depthwise(const Call& call) {
+  Kernel(call.threads, parse_depthwise(call), call.in[1], call.out[0]);
+}
+
+void run_max_pool(const Call& call) { max_pool(call.threads, parse_depthwise(call), call.out[0]); }
 
 // The outputs share their memory with the first three inputs.
 void run_adam(const Call& call) {
@@ -176,10 +221,20 @@ void run_occlude(const Call& call) {
 
 // The keys are the names that Python passes to `call_kernel`.
 const std::map<std::string_view, void (*)(const Call&)> kKernels = {
-    {"activate", run_activate}, {"activate_backward", run_activate_backward},
-    {"convolve", run_convolve}, {"convolve_backward", run_convolve_backward},
-    {"product", run_product},   {"adam", run_adam},
-    {"filter", run_filter},     {"to_grid", run_to_grid},
+    {"activate", run_activate},
+    {"activate_backward", run_activate_backward},
+    {"convolve", run_convolve},
+    {"convolve_backward", run_convolve_backward},
+    {"convolve_patches", run_patch_product<false>},
+    {"patches_kernel_gradient", run_patch_product<true>},
+    {"convolve_depthwise", run_depthwise<convolve_depthwise>},
+    {"depthwise_kernel_gradient", run_depthwise<depthwise_kernel_gradient>},
+    {"max_pool", run_max_pool},
+    {"max_pool_backward", run_depthwise<max_pool_backward>},
+    {"product", run_product},
+    {"adam", run_adam},
+    {"filter", run_filter},
+    {"to_grid", run_to_grid},
     {"occlude", run_occlude},
 };
 

@@ -40,6 +40,11 @@ class PrefetchQueue {
     return taken;
   }
 
+  void fetch(Index max_count) {
+    const Lines lines = take(max_count);
+    for (Index i = 0; i < lines.count; i++) __builtin_prefetch(lines.first + i * lines.step, 0, 2);
+  }
+
  private:
   // Prefetching is only a hint, so lines are dropped when the queue is full.
   void add(const Lines& lines) {

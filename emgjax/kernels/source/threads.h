@@ -67,6 +67,12 @@ class FlushSubnormals {
 // The caller waits only for tasks that have begun, so a busy pool cannot block it.
 inline void parallel_for(const Threads& threads, Index count,
                          const std::function<void(Index)>& task) {
+  if (threads.size <= 1 || count <= 1) {
+    FlushSubnormals flush;
+    for (Index number = 0; number < count; number++) task(number);
+    return;
+  }
+
   struct Progress {
     std::atomic<Index> next{0};
     std::mutex mutex;

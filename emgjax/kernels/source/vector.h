@@ -7,7 +7,7 @@
 #include <cstring>
 #include <utility>
 
-#if defined(__AVX512F__)
+#if defined(__AVX__)
 #include <immintrin.h>
 #endif
 
@@ -44,6 +44,9 @@ EMGJAX_INLINE Vector load(const float* from, Index count) {
   if (__builtin_expect(count >= kLanes, 1)) return load(from);
 #if defined(__AVX512F__)
   return _mm512_maskz_loadu_ps((1 << std::max<Index>(count, 0)) - 1, from);
+#elif defined(__AVX__)
+  const Vector lane = {0, 1, 2, 3, 4, 5, 6, 7};
+  return _mm256_maskload_ps(from, (__m256i)(lane < static_cast<float>(count)));
 #else
   Vector values{};
   if (count > 0) std::memcpy(&values, from, sizeof(float) * count);

@@ -4,16 +4,16 @@
 // (tile, plane) with (plane, filter). The backward pass uses each transform's transpose.
 #pragma once
 
-#include "vector.h"
+#include "geometry.h"
 
 namespace emgjax {
 
 // These interpolation points give several times less rounding error than the usual 0, ±1 and ±2.
 constexpr float kNear = 0.70710678f, kFar = 1.41421356f;
 
-// One axis of a 3x3 kernel: four outputs from six inputs.
+// An axis with three taps: four outputs from six inputs.
 struct WinogradAxis {
-  static constexpr int kOutputs = 4, kSpan = 6, kTaps = 3, kHalo = 1;
+  static constexpr int kOutputs = 4, kSpan = 6, kTaps = 3;
   static constexpr float kInput[kSpan][kSpan] = {
       {1, 0, -2.5f, 0, 1, 0},          //
       {0, -kFar, -2, kNear, 1, 0},     //
@@ -38,16 +38,10 @@ struct WinogradAxis {
   };
 };
 
-// An axis of a 1x1 kernel, which has nothing to transform.
+// An axis with one tap, which has nothing to transform.
 struct PointwiseAxis {
-  static constexpr int kOutputs = 1, kSpan = 1, kTaps = 1, kHalo = 0;
+  static constexpr int kOutputs = 1, kSpan = 1, kTaps = 1;
   static constexpr float kInput[1][1] = {{1}}, kKernel[1][1] = {{1}}, kOutput[1][1] = {{1}};
-};
-
-// The row axis of an image with one row, as on an armband. Only the kernel's middle row is used.
-struct SingleRowAxis : PointwiseAxis {
-  static constexpr int kTaps = 3;
-  static constexpr float kKernel[1][kTaps] = {{0, 1, 0}};
 };
 
 // A constant matrix, or its transpose. Unrolled, its zeros and ones cost nothing.
@@ -108,7 +102,7 @@ struct Tiles {
   }
 };
 
-// How an image of cells is cut into tiles.
+// How an image is cut into tiles, for a convolution of stride 1 with any padding and dilation.
 //
 // An image here is (cell, plane) with padded rows, and one row more. That last row stands for
 // every cell beyond the edge: it must be 0 before a read, and it absorbs writes.
@@ -118,10 +112,27 @@ class Tiling {
   static constexpr int kPositions = RowAxis::kSpan * ColumnAxis::kSpan;
   static constexpr int kTaps = RowAxis::kTaps * ColumnAxis::kTaps;
 
-  Tiling(Index rows, Index columns, bool wraps) : rows_(rows), columns_(columns), wraps_(wraps) {}
+  explicit Tiling(const Geometry& geometry) {
+    const Axis rows = geometry.rows, columns = geometry.columns;
+    for (const Index top : first_outputs<RowAxis>(rows)) {
+      for (const Index left : first_outputs<ColumnAxis>(columns)) {
+        for (int i = 0; i < kPositions; i++) {
+          const Index row = rows.input_at(top, i / ColumnAxis::kSpan);
+          const Index column = columns.input_at(left, i % ColumnAxis::kSpan);
+          const bool is_inside = row != kOutside && column != kOutside;
+          inputs_.push_back(is_inside ? row * columns.inputs + column : geometry.input_cells());
+        }
+        for (int i = 0; i < kOutputs; i++) {
+          const Index row = top + i / ColumnAxis::kOutputs * rows.dilation;
+          const Index column = left + i % ColumnAxis::kOutputs * columns.dilation;
+          const bool is_inside = row < rows.outputs && column < columns.outputs;
+          outputs_.push_back(is_inside ? row * columns.outputs + column : geometry.output_cells());
+        }
+      }
+    }
+  }
 
-  Index cells() const { return rows_ * columns_; }
-  Index tiles() const { return divide_up(rows_, RowAxis::kOutputs) * tiles_across(); }
+  Index tiles() const { return inputs_.size() / kPositions; }
 
   // Transforms an input image into the tiles that begin at `first`.
   void from_input(const float* image, const Tiles& to, Index first) const {
@@ -175,35 +186,34 @@ class Tiling {
   }
 
  private:
-  Index tiles_across() const { return divide_up(columns_, ColumnAxis::kOutputs); }
+  static constexpr int kOutputs = RowAxis::kOutputs * ColumnAxis::kOutputs;
+
+  // Returns the first output of each tile. A tile's outputs are as far apart as the taps are.
+  template <class TileAxis>
+  static std::vector<Index> first_outputs(const Axis& axis) {
+    std::vector<Index> firsts;
+    for (Index output = 0; output < axis.outputs; output++) {
+      if (output / axis.dilation % TileAxis::kOutputs == 0) firsts.push_back(output);
+    }
+    return firsts;
+  }
 
   // Calls `visit` for each vector of planes of each tile, with the offsets of the tile's cells.
   template <bool IsInput, class Visit>
   EMGJAX_INLINE void for_each_vector(const Tiles tiles, Index first, Visit visit) const {
-    constexpr int kHeight = IsInput ? RowAxis::kSpan : RowAxis::kOutputs;
-    constexpr int kWidth = IsInput ? ColumnAxis::kSpan : ColumnAxis::kOutputs;
+    constexpr int kCells = IsInput ? kPositions : kOutputs;
+    const Index* cells = (IsInput ? inputs_ : outputs_).data();
 
-    for (Index tile = 0; tile < this->tiles(); tile++) {
-      const Index top = tile / tiles_across() * RowAxis::kOutputs - IsInput * RowAxis::kHalo;
-      const Index left = tile % tiles_across() * ColumnAxis::kOutputs - IsInput * ColumnAxis::kHalo;
-
-      Index offsets[kHeight * kWidth];
-      for (int j = 0; j < kWidth; j++) {
-        const Index column = IsInput && wraps_ ? (left + j + columns_) % columns_ : left + j;
-        for (int i = 0; i < kHeight; i++) {
-          const Index row = top + i;
-          const bool is_inside = row >= 0 && row < rows_ && column >= 0 && column < columns_;
-          offsets[i * kWidth + j] = (is_inside ? row * columns_ + column : cells()) * tiles.stride;
-        }
-      }
+    for (Index tile = 0, count = this->tiles(); tile < count; tile++) {
+      Index offsets[kCells];
+      for (int i = 0; i < kCells; i++) offsets[i] = cells[tile * kCells + i] * tiles.stride;
       for (Index plane = 0; plane < tiles.stride; plane += kLanes) {
         visit(offsets, plane, tiles.at(0, first + tile) + plane, tiles.position_step);
       }
     }
   }
 
-  Index rows_, columns_;
-  bool wraps_;
+  std::vector<Index> inputs_, outputs_;  // The cells of each tile, (tile, cell).
 };
 
 }  // namespace emgjax

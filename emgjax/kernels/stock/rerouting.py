@@ -1,0 +1,96 @@
+"""A transformation that replaces a program's slow operations with faster ones of equal value.
+
+It works on JAX's primitives, after `grad` and `vmap` have been applied. So it serves any layer
+that ends in those primitives, and a replacement needs no gradient of its own.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxpr_as_fun
+
+from emgjax.kernels.stock import convolution, dot, pooling
+
+# A rule takes a primitive's operands and parameters, and returns its result, or None to keep it.
+_RULES: dict[str, Callable[..., jax.Array | None]] = {
+    "conv_general_dilated": convolution.conv_general_dilated,
+    "dot_general": dot.dot_general,
+    "reduce_window_max": pooling.reduce_window_max,
+    "reduce_window_sum": pooling.reduce_window_sum,
+    "select_and_scatter_add": pooling.select_and_scatter_add,
+}
+
+
+def rerouted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Gives a function's convolutions, products and pooling their fastest form on a CPU.
+
+    Those within loops and conditionals are replaced too. On an accelerator nothing changes.
+    Apply this outside `grad` and `vmap`, since the result cannot be differentiated.
+
+    Args:
+        function: A JAX function whose positional arguments and results are trees of arrays.
+
+    Returns:
+        A function with the same results up to rounding, to be called under `jit` or `pmap`.
+
+    Example:
+        >>> gradient = jax.grad(lambda w, x: jax.lax.conv(x, w, (1,), "VALID").sum())
+        >>> x = jax.numpy.arange(4.0).reshape(1, 1, 4)
+        >>> jax.jit(rerouted(gradient))(jax.numpy.ones((1, 1, 2)), x).tolist()
+        [[[3.0, 6.0]]]
+    """
+
+    @functools.wraps(function)
+    def rewritten(*arguments: Any) -> Any:
+        if jax.default_backend() != "cpu":
+            return function(*arguments)
+        program, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        results = jaxpr_as_fun(_rewrite(program))(*jax.tree.leaves(arguments))
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+    return rewritten
+
+
+def _rewrite(value: Any) -> Any:
+    """Rewrites a jaxpr, or an equation's parameter. If no rule applies, it is returned as it is."""
+    if isinstance(value, Jaxpr):
+        equations = [_rewrite_equation(equation) for equation in value.eqns]
+        return value if _are_same(equations, value.eqns) else value.replace(eqns=equations)
+    if isinstance(value, ClosedJaxpr):
+        jaxpr = _rewrite(value.jaxpr)
+        return value if jaxpr is value.jaxpr else value.replace(jaxpr=jaxpr)
+    if type(value) is tuple:  # The branches of a conditional.
+        branches = tuple(map(_rewrite, value))
+        return value if _are_same(branches, value) else branches
+    return value
+
+
+def _rewrite_equation(equation: JaxprEqn) -> JaxprEqn:
+    if rule := _RULES.get(equation.primitive.name):
+        return _apply(rule, equation)
+    params = {name: _rewrite(value) for name, value in equation.params.items()}
+    is_unchanged = _are_same(params.values(), equation.params.values())
+    return equation if is_unchanged else equation.replace(params=params)
+
+
+def _apply(rule: Callable[..., jax.Array | None], equation: JaxprEqn) -> JaxprEqn:
+    """Returns the equation that a rule gives in place of this one. A rule is told the `shape`."""
+    operands: list[Any] = [variable.aval for variable in equation.invars]
+    result: Any = equation.outvars[0].aval
+    if not all(array.size and array.dtype == result.dtype for array in (*operands, result)):
+        return equation
+
+    # Under `jit`, the replacement is one equation, which can take the original's variables.
+    replacement = jax.jit(functools.partial(rule, shape=result.shape, **equation.params))
+    program = jax.make_jaxpr(replacement)(*operands)
+    if not program.out_avals:
+        return equation
+    [call] = program.eqns
+    return call.replace(invars=equation.invars, outvars=equation.outvars)
+
+
+def _are_same(new: Any, old: Any) -> bool:
+    """Compares items by identity, since JAX would lower an equal copy of a jaxpr a second time."""
+    return all(one is other for one, other in zip(new, old))
