@@ -14,6 +14,7 @@ from emgjax.config.registry import Registry
 from emgjax.config.settings import InputSettings, ModelSettings
 from emgjax.errors import InputError
 from emgjax.kernels.forks import require_not_forked
+from emgjax.kernels.stock.lstm import reroute_lstms
 from emgjax.models.convnets.networks import ConvNet, ShallowNet
 from emgjax.models.dense import DenseNet, PlainNet
 from emgjax.models.inputs import InputScaler
@@ -110,6 +111,7 @@ def build_network(
         module = factory(shapes, rngs, **options)
         if not is_built_in:
             _require_output_shape(model.name, module, shapes)
+        reroute_lstms(module)
         return module
 
     if model.per_label and "per_label" not in fields:

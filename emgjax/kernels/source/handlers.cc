@@ -11,6 +11,7 @@
 #include "depthwise.h"
 #include "filter.h"
 #include "grid.h"
+#include "lstm.h"
 #include "occlusion.h"
 #include "xla/ffi/api/ffi.h"
 
@@ -153,6 +154,22 @@ void run_depthwise(const Call& call) {
 
 void run_max_pool(const Call& call) { max_pool(call.threads, parse_depthwise(call), call.out[0]); }
 
+Lstm parse_lstm(const Array& weights, const Array& first_cell, const Array& cells) {
+  const int64_t* shape = cells.shape;
+  return {shape[0], shape[1], weights.shape[0] - shape[2] - 1, shape[2], weights, first_cell};
+}
+
+void run_lstm(const Call& call) {
+  const std::vector<Array>&in = call.in, &out = call.out;
+  lstm(call.threads, parse_lstm(in[1], in[2], out[0]), in[0], in[3], out[0], out[1], out[2]);
+}
+
+// The first two outputs share their memory with the first two inputs.
+void run_lstm_backward(const Call& call) {
+  const std::vector<Array>&in = call.in, &out = call.out;
+  lstm_backward(call.threads, parse_lstm(in[2], in[3], in[4]), in[4], in[5], out[0], out[1], out[2]);
+}
+
 // The outputs share their memory with the first three inputs.
 void run_adam(const Call& call) {
   AdamStep step;
@@ -232,6 +249,8 @@ const std::map<std::string_view, void (*)(const Call&)> kKernels = {
     {"max_pool", run_max_pool},
     {"max_pool_backward", run_depthwise<max_pool_backward>},
     {"product", run_product},
+    {"lstm", run_lstm},
+    {"lstm_backward", run_lstm_backward},
     {"adam", run_adam},
     {"filter", run_filter},
     {"to_grid", run_to_grid},

@@ -27,7 +27,7 @@ def rerouted(function: Callable[..., Any]) -> Callable[..., Any]:
     """Gives a function's convolutions, products and pooling their fastest form on a CPU.
 
     Those within loops and conditionals are replaced too. On an accelerator nothing changes.
-    Apply this outside `grad` and `vmap`, since the result cannot be differentiated.
+    Apply this outside `grad` and `vmap`, so that the operations which they add are replaced too.
 
     Args:
         function: A JAX function whose positional arguments and results are trees of arrays.
@@ -82,12 +82,16 @@ def _apply(rule: Callable[..., jax.Array | None], equation: JaxprEqn) -> JaxprEq
     if not all(array.size and array.dtype == result.dtype for array in (*operands, result)):
         return equation
 
-    # Under `jit`, the replacement is one equation, which can take the original's variables.
-    replacement = jax.jit(functools.partial(rule, shape=result.shape, **equation.params))
-    program = jax.make_jaxpr(replacement)(*operands)
-    if not program.out_avals:
+    # With `jit`, the rule is traced only once for both of its uses here.
+    faster = jax.jit(functools.partial(rule, shape=result.shape, **equation.params))
+    if jax.eval_shape(faster, *operands) is None:
         return equation
-    [call] = program.eqns
+
+    # The kernels have no derivatives, so a caller who differentiates gets those of the original.
+    original = functools.partial(equation.primitive.bind, **equation.params)
+    replacement = jax.custom_jvp(lambda *operands: faster(*operands))
+    replacement.defjvp(functools.partial(jax.jvp, original))
+    [call] = jax.make_jaxpr(replacement)(*operands).eqns
     return call.replace(invars=equation.invars, outvars=equation.outvars)
 
 
