@@ -6,8 +6,9 @@ import importlib
 from benchmarks.timing import Row
 
 NAMES = (
-    *("training", "stock_layers", "filters", "latency", "contribution", "default_run"),
-    *("recipe", "proportional", "live", "features", "repeats", "reading", "end_to_end"),
+    *("training", "stock_layers", "feed", "filters", "prediction", "latency", "contribution"),
+    *("default_run", "recipe", "proportional", "live", "features", "repeats", "reading"),
+    "end_to_end",
 )
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

@@ -121,6 +121,23 @@ def contribution(windows: int = 8) -> Work:
     return Work(occlude, units=windows, repeats=3)
 
 
+def prediction(form: str) -> Work:
+    """The network alone, with batch norm folded, on batches of images that are ready in memory."""
+    network, x = time_depth_network().eval(), images(256)
+    if form == "compiled":
+        network = torch.compile(network, options={"freezing": True})
+    else:
+        finish = torch.jit.freeze if form == "frozen" else torch.jit.optimize_for_inference
+        network = finish(torch.jit.trace(network, x))
+
+    @torch.no_grad()
+    def predict() -> None:
+        for _ in range(20):
+            network(x).sigmoid()
+
+    return Work(predict, units=20 * len(x), repeats=2)
+
+
 def latency() -> Work:
     import numpy as np
     from scipy.signal import sosfilt

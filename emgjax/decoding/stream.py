@@ -21,6 +21,8 @@ from emgjax.errors import InputError
 from emgjax.io.interpretation.from_dataframe import dataframe_to_samples
 from emgjax.io.readers.dataframes import is_frame
 from emgjax.kernels.forks import require_not_forked
+from emgjax.kernels.hoisting import with_fixed_weights
+from emgjax.kernels.stock.rerouting import rerouted
 from emgjax.models.inference import BATCH_SIZE
 from emgjax.models.structure import Arrays
 from emgjax.models.window_map import WindowMap, batch_size_for, inference_mesh, join_batches
@@ -50,7 +52,7 @@ def compiled(step: StreamStep) -> Callable:
         new_state, results = step.advance(arrays, unravel(state), block)
         return ravel_pytree(new_state)[0], jnp.column_stack(jax.tree.leaves(results))
 
-    return jax.jit(packed)
+    return jax.jit(rerouted(packed))
 
 
 class Stream:
@@ -66,16 +68,17 @@ class Stream:
     def __init__(self, decoder: "Decoder"):
         self._decoder = decoder
         self._step = step = _shared_step(decoder)
-        self._advance = compiled(step)
         state = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(step.init())])
-        self._arrays, self._state = jax.device_put((decoder.arrays, state))
+        self._state = jax.device_put(state)
         self._pending = np.zeros((0, step.frontend.channels), np.float32)
         self._hops = 0
         self._recent_activity: list[float] | None = []  # None once its scale has been reported.
 
-        # This call compiles the step, so that no `push` has to wait.
         silence = np.zeros((step.frontend.hop, step.frontend.channels), np.float32)
-        _, table = self._advance(self._arrays, self._state, silence)
+        self._advance = with_fixed_weights(compiled(step), decoder.arrays, state, silence)
+
+        # This call compiles the step, so that no `push` has to wait.
+        _, table = self._advance(self._state, silence)
         self._no_windows = _decide(decoder, np.arange(0), np.asarray(table)[:0])
 
     def push(self, chunk: ArrayLike) -> Prediction:
@@ -99,7 +102,7 @@ class Stream:
 
         rows = []
         for stop in range(hop, len(samples) + 1, hop):
-            self._state, row = self._advance(self._arrays, self._state, samples[stop - hop : stop])
+            self._state, row = self._advance(self._state, samples[stop - hop : stop])
             rows.append(np.array(row))
 
         first = max(self._hops, step.warm_up)

@@ -8,6 +8,8 @@ import numpy as np
 
 from emgjax.kernels.dispatch import FFI_TARGET, is_native
 
+MAX_LANES = 16  # The floats in the widest vector that a kernel may use.
+
 
 def call_kernel(
     name: str,

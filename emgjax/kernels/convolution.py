@@ -1,14 +1,16 @@
 """A 2-D convolution, fused with the preceding activation and the sums for batch normalisation."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
+from emgjax._arithmetic import round_up
 from emgjax.kernels.activation import LazyActivation
-from emgjax.kernels.call import call_kernel, can_use_kernels
+from emgjax.kernels.call import MAX_LANES, call_kernel, can_use_kernels
 from emgjax.kernels.geometry import Axis, as_options
 from emgjax.kernels.product import xla_matmul
 from emgjax.kernels.winograd import winograd
@@ -61,7 +63,8 @@ def convolve(
     if pending.has_exact_shapes and can_use_kernels(*pending, kernel):
         # An image of one row, as on an armband, meets only the middle row of the kernel.
         is_one_row = pending.x.shape[1] == 1 and len(kernel) == 3
-        return _convolve(pending, kernel[1:2] if is_one_row else kernel, wraps, keep_input)
+        kernel = kernel[1:2] if is_one_row else kernel
+        return _convolve(pending, kernel, _pack(kernel), wraps, keep_input)
 
     x = pending.compute()
     y = _xla_convolve(x, kernel, wraps, precision)
@@ -144,14 +147,22 @@ def _xla_convolve(x: jax.Array, kernel: jax.Array, wraps: bool, precision: str) 
     return (winograd if min(batch, n_planes) >= 8 else _im2col)(x, kernel, wraps, precision)
 
 
-@functools.partial(jax.custom_vjp, nondiff_argnums=(2, 3))
+def _pack(kernel: jax.Array) -> jax.Array:
+    """Applies Winograd's transform to a kernel. A stream makes this call only once."""
+    *taps, n_planes, n_filters = kernel.shape
+    positions = math.prod(6 if size == 3 else 1 for size in taps)
+    size = positions * (n_planes * round_up(n_filters, MAX_LANES) + 16)  # See `Tiles` in C++.
+    return call_kernel("pack_kernel", [jax.lax.stop_gradient(kernel)], [(size,)])[0]
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(3, 4))
 def _convolve(
-    pending: LazyActivation, kernel: jax.Array, wraps: bool, keep_input: bool
+    pending: LazyActivation, kernel: jax.Array, packed: jax.Array, wraps: bool, keep_input: bool
 ) -> ConvOutputs:
     x_shape, n_filters = pending.x.shape, kernel.shape[-1]
     shapes = (*x_shape[:-1], n_filters), (2, n_filters), x_shape if keep_input else None
     options = _geometry(pending.x, kernel, wraps)
-    return ConvOutputs(*call_kernel("convolve", [*pending, kernel], shapes, options))
+    return ConvOutputs(*call_kernel("convolve", [*pending, kernel, packed], shapes, options))
 
 
 def _geometry(x: jax.Array, kernel: jax.Array, wraps: bool) -> list[int]:
@@ -162,12 +173,12 @@ def _geometry(x: jax.Array, kernel: jax.Array, wraps: bool) -> list[int]:
     return as_options([rows, columns._replace(wraps=wraps)])
 
 
-def _convolve_fwd(pending: Any, kernel: Any, wraps: bool, keep_input: bool) -> tuple:
+def _convolve_fwd(pending: Any, kernel: Any, packed: Any, wraps: bool, keep_input: bool) -> tuple:
     # A network's first input is not differentiated, so its gradient is skipped. The flag is an
     # empty tuple or None, because a bool among the residuals would be traced.
     needs_grad = () if any(arg.perturbed for arg in pending if arg is not None) else None
     pending = LazyActivation(*(arg and arg.value for arg in pending))
-    outputs = _convolve(pending, kernel.value, wraps, keep_input)
+    outputs = _convolve(pending, kernel.value, packed.value, wraps, keep_input)
     return outputs, (pending, kernel.value, outputs.y, needs_grad)
 
 
@@ -184,7 +195,7 @@ def _convolve_bwd(
     shapes = [None] * 3 if needs_grad is None else jax.tree.map(jnp.shape, pending)
     options = _geometry(pending.x, kernel, wraps)
     *grads, grad_kernel = call_kernel("convolve_backward", inputs, [*shapes, kernel.shape], options)
-    return LazyActivation(*grads), grad_kernel
+    return LazyActivation(*grads), grad_kernel, None
 
 
 _convolve.defvjp(_convolve_fwd, _convolve_bwd, symbolic_zeros=True)

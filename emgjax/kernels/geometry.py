@@ -34,6 +34,17 @@ class Axis(NamedTuple):
         dilated = (self.inputs - 1) * self.input_dilation + 1
         return self.padding, length - dilated - self.padding, self.input_dilation - 1
 
+    def with_taps_as_outputs(self) -> "Axis":
+        """Returns the axis of the convolution that gives the gradient of this one's kernel."""
+        return self._replace(
+            outputs=self.taps, taps=self.outputs, stride=self.dilation, dilation=self.stride
+        )
+
+
+def is_depthwise(groups: int, planes: int, filters: int) -> bool:
+    """Returns whether groups of so few `planes` and `filters` are too small for matrix products."""
+    return groups > 1 and planes * filters <= 8
+
 
 def as_options(axes: Sequence[Axis]) -> list[int]:
     """Returns a row axis and a column axis as the options of a native kernel."""

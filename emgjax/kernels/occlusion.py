@@ -11,10 +11,8 @@ import jax
 import jax.numpy as jnp
 
 from emgjax.kernels.activation import LazyActivation
-from emgjax.kernels.call import call_kernel, can_use_kernels
+from emgjax.kernels.call import MAX_LANES, call_kernel, can_use_kernels
 from emgjax.kernels.convolution import pad_images
-
-_MAX_LANES = 16  # The native kernel needs axes that are multiples of the widest SIMD vector.
 
 
 class Activations(NamedTuple):
@@ -95,8 +93,8 @@ def _native_occlusion(intact: Activations, weights: Weights, wraps: bool, skips:
     batch, n_rows, n_columns, _ = intact.first.shape
 
     def pad(array: jax.Array, n_axes: int = 1) -> jax.Array:
-        """Pads the last `n_axes` axes with zeros to a multiple of `_MAX_LANES`."""
-        widths = [(0, -size % _MAX_LANES) for size in array.shape[-n_axes:]]
+        """Pads the last `n_axes` axes with zeros to a multiple of `MAX_LANES`."""
+        widths = [(0, -size % MAX_LANES) for size in array.shape[-n_axes:]]
         return jnp.pad(array, [(0, 0)] * (array.ndim - n_axes) + widths)
 
     hidden = pad(intact.hidden)
@@ -150,8 +148,14 @@ def _xla_occlusion(intact: Activations, weights: Weights, wraps: bool, skips: bo
         for kernel, affine in zip(weights.pointwise, weights.affines[1:]):
             after = LazyActivation(after @ kernel, affine, skip=after if skips else None).compute()
 
-        change = after.reshape(batch, -1) - patch(features, 5).reshape(batch, -1)
-        return intact.hidden + change @ patch(dense, 5).reshape(change.shape[1], -1)
+        change = after.reshape(batch, 25, -1) - patch(features, 5).reshape(batch, 25, -1)
+
+        # All 25 cells at once would copy 25 cells' dense weights for every electrode.
+        def add_cell(i: jax.Array, hidden: jax.Array) -> jax.Array:
+            cell_weights = dense[0, cell // n_columns + i // 5, cell % n_columns + i % 5]
+            return hidden + change[:, i] @ cell_weights.reshape(change.shape[2], -1)
+
+        return jax.lax.fori_loop(0, 25, add_cell, intact.hidden)
 
     return jax.vmap(occlude)
 

@@ -5,8 +5,6 @@
 // then read or written once, and the activated input is never stored except for a skip connection.
 #pragma once
 
-#include <optional>
-
 #include "activation.h"
 #include "winograd.h"
 
@@ -16,7 +14,8 @@ struct Convolution {
   Activation input;  // (example, row, column, plane).
   Geometry geometry;
   Index batch, filters;
-  const float* kernel;  // (tap, plane, filter)
+  const float* kernel;            // (tap, plane, filter)
+  const float* packed = nullptr;  // What `pack` makes of the kernel, if that has been done before.
 };
 
 struct ConvolutionResults {
@@ -45,11 +44,19 @@ class Convolver {
         output_cells_(op.geometry.output_cells()),
         block_(std::min(divide_up(kBlockTiles, tiling_.tiles()), op.batch)),
         blocks_(divide_up(op.batch, block_)),
-        parts_(task_count(1.0 * op.batch * tiling_.tiles() * kPositions * (planes_ + 8) * filters_,
+        parts_(task_count(multiplications(),
                           std::min<Index>(blocks_, 16))) {}
 
+  // Writes the kernel in the form that `forward` multiplies with.
+  void pack(float* to, Index size) const {
+    std::fill_n(to, size, 0.0f);
+    transform_weights(/*transposed=*/false, to);
+  }
+
   void forward(const Threads& threads, const ConvolutionResults& results) const {
-    const Weights weights(*this, /*transposed=*/false);
+    const Scratch memory(op_.packed ? 0 : weights_size(false));
+    const Tiles weights = op_.packed ? weight_tiles(false, const_cast<float*>(op_.packed))
+                                     : transform_weights(false, memory);
     const PartialSums sums(parts_, 2, filters_);
 
     parallel_for(threads, parts_, [&](Index part) {
@@ -64,10 +71,15 @@ class Convolver {
         prefetch_block(prefetch, op_.input.x, first + count, input_size());
         prefetch_block(prefetch, op_.input.skip, first + count, input_size());
         prefetch_block(prefetch, results.activated, first + count, input_size());
-        for (int position = 0; position < kPositions; position++) {
-          multiply(product(count, inputs.tiles, weights.tiles, outputs.tiles, position, planes_,
-                           filters_, prefetch));
-        }
+        // A single block, as in a stream, leaves the other threads free to share its products.
+        const Index shares = blocks_ > 1 ? 1 : task_count(4.0 * multiplications(), std::min(kPositions, 4));
+        parallel_for(threads, shares, [&](Index share) {
+          const Range positions(share, shares, kPositions);
+          for (int position = positions.begin; position < positions.end; position++) {
+            multiply(product(count, inputs.tiles, weights, outputs.tiles, position, planes_,
+                             filters_, shares > 1 ? nullptr : &prefetch));
+          }
+        });
         for (Index i = 0; i < count; i++) store_output(first + i, outputs, i, results.y, part_sums);
       });
     });
@@ -77,8 +89,8 @@ class Convolver {
   // If `grad_input.grad_x` is null, the input's gradient is skipped and the kernel is not read.
   void backward(const Threads& threads, const ConvolutionCotangents& cotangents,
                 const ActivationGrads& grad_input, float* grad_kernel) const {
-    std::optional<Weights> weights;
-    if (grad_input.grad_x) weights.emplace(*this, /*transposed=*/true);
+    const Scratch memory(weights_size(true));
+    const Tiles weights = grad_input.grad_x ? transform_weights(true, memory) : Tiles{};
     const PartialSums kernel_sums(parts_, kTaps * planes_, filters_);
     const PartialSums affine_sums(parts_, 2, planes_);
 
@@ -122,8 +134,8 @@ class Convolver {
           });
           // The inputs of this position have been used, so their gradients overwrite them.
           if (part_grads.grad_x) {
-            multiply(product(count, outputs.tiles, weights->tiles, inputs.tiles, position, filters_,
-                             planes_, prefetch));
+            multiply(product(count, outputs.tiles, weights, inputs.tiles, position, filters_,
+                             planes_, &prefetch));
           }
         }
         for (Index i = 0; part_grads.grad_x && i < count; i++) {
@@ -149,37 +161,37 @@ class Convolver {
   // Fewer tiles would reuse each weight too seldom, and more would not fit in the L2 cache.
   static constexpr Index kBlockTiles = kIsPointwise ? 96 : 24;
 
-  // The transformed kernel (position, plane, filter), or with its last two axes `transposed`.
-  struct Weights {
-    Weights(const Convolver& self, bool transposed)
-        : rows(transposed ? self.filters_ : self.planes_),
-          columns(transposed ? self.planes_ : self.filters_),
-          memory(kPositions * Tiles::position_step_for(rows, columns)),
-          tiles{memory, padded(columns), Tiles::position_step_for(rows, columns)} {
-      if (!transposed && columns == padded(columns)) {
-        transform(self.op_.kernel, rows * columns);
-        return;
-      }
+  double multiplications() const {
+    return 1.0 * op_.batch * tiling_.tiles() * kPositions * (planes_ + 8) * filters_;
+  }
 
-      const Scratch taps(kTaps * tiles.position_step);
-      for (int tap = 0; tap < kTaps; tap++) {
-        const float* tap_weights = self.op_.kernel + tap * rows * columns;
-        const Matrix matrix = {tap_weights, self.planes_, self.filters_, self.filters_};
-        const auto pack = transposed ? pack_transposed<false> : pack_along_rows<false>;
-        pack(matrix, taps + tap * tiles.position_step, tiles.stride);
-      }
-      transform(taps, tiles.position_step);
-    }
+  // The transformed kernel is (position, plane, filter), or has its last two axes `transposed`.
+  Tiles weight_tiles(bool transposed, float* memory) const {
+    const Index rows = transposed ? filters_ : planes_, columns = transposed ? planes_ : filters_;
+    return {memory, padded(columns), Tiles::position_step_for(rows, columns)};
+  }
 
-    void transform(const float* taps, Index tap_step) const {
+  Index weights_size(bool transposed) const {
+    return kPositions * weight_tiles(transposed, nullptr).position_step;
+  }
+
+  Tiles transform_weights(bool transposed, float* memory) const {
+    const Tiles tiles = weight_tiles(transposed, memory);
+    const auto transform = [&](const float* taps, Index tap_step) {
       Tiling<RowAxis, ColumnAxis>::template transform_kernel<false>(
-          taps, tap_step, memory, tiles.position_step, rows * tiles.stride);
-    }
+          taps, tap_step, memory, tiles.position_step, (transposed ? filters_ : planes_) * tiles.stride);
+      return tiles;
+    };
+    if (!transposed && filters_ == padded(filters_)) return transform(op_.kernel, planes_ * filters_);
 
-    Index rows, columns;
-    Scratch memory;
-    Tiles tiles;
-  };
+    const Scratch taps(kTaps * tiles.position_step);
+    for (int tap = 0; tap < kTaps; tap++) {
+      const Matrix matrix = {op_.kernel + tap * planes_ * filters_, planes_, filters_, filters_};
+      const auto copy = transposed ? pack_transposed<false> : pack_along_rows<false>;
+      copy(matrix, taps + tap * tiles.position_step, tiles.stride);
+    }
+    return transform(taps, tiles.position_step);
+  }
 
   // One example's image, and a block's tiles.
   struct Buffers {
@@ -218,7 +230,7 @@ class Convolver {
   }
 
   Product product(Index examples, const Tiles& from, const Tiles& weights, const Tiles& to,
-                  int position, Index depth, Index columns, PrefetchQueue& prefetch) const {
+                  int position, Index depth, Index columns, PrefetchQueue* prefetch) const {
     return {
         .rows = examples * tiling_.tiles(),
         .columns = columns,
@@ -230,7 +242,7 @@ class Convolver {
         .right_stride = weights.stride,
         .result = to.at(position),
         .result_stride = to.stride,
-        .prefetch = &prefetch,
+        .prefetch = prefetch,
     };
   }
 

@@ -88,8 +88,17 @@ void run_activate_backward(const Call& call) {
   activate_backward(call.threads, parse_activate(call), call.in[4], parse_activation_grads(call));
 }
 
+void run_pack_kernel(const Call& call) {
+  const int64_t* shape = call.in[0].shape;
+  const Geometry geometry = {{.taps = shape[0]}, {.taps = shape[1]}};
+  with_convolver({{shape[2], nullptr}, geometry, 1, shape[3], call.in[0]},
+                 [&](const auto& convolver) { convolver.pack(call.out[0], call.out[0].shape[0]); });
+}
+
 void run_convolve(const Call& call) {
-  with_convolver(parse_convolution(call, call.out[0].shape[3]), [&](const auto& convolver) {
+  Convolution op = parse_convolution(call, call.out[0].shape[3]);
+  op.packed = call.in[4];
+  with_convolver(op, [&](const auto& convolver) {
     convolver.forward(call.threads,
                       {.y = call.out[0], .sums = call.out[1], .activated = call.out[2]});
   });
@@ -240,6 +249,7 @@ void run_occlude(const Call& call) {
 const std::map<std::string_view, void (*)(const Call&)> kKernels = {
     {"activate", run_activate},
     {"activate_backward", run_activate_backward},
+    {"pack_kernel", run_pack_kernel},
     {"convolve", run_convolve},
     {"convolve_backward", run_convolve_backward},
     {"convolve_patches", run_patch_product<false>},

@@ -34,11 +34,18 @@ def conv_general_dilated(
     """Returns `lax.conv_general_dilated`, whose result has this `shape`."""
     (batch, planes, *cells), (filters, summed, *taps), result_axes = dimension_numbers
     result_batch, result_filters, *result_cells = result_axes
-    lengths = np.take(left.shape, cells), np.take(shape, result_cells), np.take(right.shape, taps)
-    before = [low for low, _ in padding]
-    axes = list(
-        map(Axis, *map(np.ndarray.tolist, lengths), before, window_strides, rhs_dilation, lhs_dilation)
-    )
+    axes = [
+        Axis(
+            inputs=left.shape[cells[i]],
+            outputs=shape[result_cells[i]],
+            taps=right.shape[taps[i]],
+            padding=padding[i][0],
+            stride=window_strides[i],
+            dilation=rhs_dilation[i],
+            input_dilation=lhs_dilation[i],
+        )
+        for i in range(len(cells))
+    ]
 
     is_native = len(axes) in (1, 2) and can_use_kernels(left, right)
     algorithms: Any = native_convolution if is_native else xla_convolution
@@ -53,9 +60,6 @@ def conv_general_dilated(
     x, grad_y = left.transpose(planes, *cells, batch), right.transpose(summed, *taps, filters)
     x = jnp.moveaxis(x.reshape(feature_group_count, -1, *x.shape[1:]), 0, -2)
     x = x.reshape(*x.shape[:-2], -1)
-    axes = [
-        axis._replace(outputs=axis.taps, taps=axis.outputs, stride=axis.dilation, dilation=axis.stride)
-        for axis in axes
-    ]
+    axes = [axis.with_taps_as_outputs() for axis in axes]
     grad = algorithms.kernel_gradient(x, grad_y, axes, feature_group_count * batch_group_count)
     return grad.transpose(np.argsort([*result_cells, result_batch, result_filters]))

@@ -12,12 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from emgjax.kernels.call import call_kernel
-from emgjax.kernels.geometry import Axis, as_options
+from emgjax.kernels.geometry import Axis, as_options, is_depthwise
 
 # With fewer planes or filters the transforms cost more than they save. With more, the transformed
 # weights do not fit in the cache.
 _WINOGRAD_WIDTHS = range(16, 257)
-_MAX_DEPTHWISE_PAIRS = 8  # Of a plane and a filter, in one group.
 
 
 def convolve(x: jax.Array, kernel: jax.Array, axes: Sequence[Axis], groups: int) -> jax.Array:
@@ -38,10 +37,10 @@ def convolve(x: jax.Array, kernel: jax.Array, axes: Sequence[Axis], groups: int)
     options, cells = as_options([rows, columns]), (len(x), rows.outputs, columns.outputs)
 
     if _suits_winograd(rows, columns, groups, planes, filters, len(x)):
-        y = call_kernel("convolve", [x, None, None, kernel], [(*cells, filters), None, None], options)
+        y = call_kernel("convolve", [x, None, None, kernel, None], [(*cells, filters), None, None], options)
         return y[0].reshape(shape)
 
-    if groups > 1 and planes * filters <= _MAX_DEPTHWISE_PAIRS:
+    if is_depthwise(groups, planes, filters):
         kernel = kernel.reshape(-1, planes, groups, filters).swapaxes(1, 2)
         inputs = [x.repeat(filters, axis=-1), kernel]
         [y] = call_kernel("convolve_depthwise", inputs, [(*cells, groups, planes, filters)], options)
@@ -76,7 +75,7 @@ def kernel_gradient(
         inputs = [x, None, None, None, None, grad_y, None, None]
         return call_kernel("convolve_backward", inputs, [None, None, None, shape], options)[-1]
 
-    if groups > 1 and planes * filters <= _MAX_DEPTHWISE_PAIRS:
+    if is_depthwise(groups, planes, filters):
         repeated = grad_y.reshape(-1, groups, 1, filters).repeat(planes, axis=2)
         inputs, pairs = [x.repeat(filters, axis=-1), repeated], (taps, groups, planes, filters)
         [grad] = call_kernel("depthwise_kernel_gradient", inputs, [pairs], options)
