@@ -1,6 +1,8 @@
 // A cascade of second-order sections in float64, with one channel in each lane.
 #pragma once
 
+#include <array>
+
 #include "threads.h"
 
 namespace emgjax {
@@ -23,104 +25,116 @@ struct Filter {
   float* filtered;       // (time, channel)
 };
 
-typedef double Doubles __attribute__((vector_size(4 * kLanes)));
-typedef double Group __attribute__((vector_size(8 * kLanes)));  // A double for each float lane.
-constexpr Index kFilterBlock = 64;
+constexpr int kDoubleLanes = kLanes / 2;
+typedef double Doubles __attribute__((vector_size(8 * kDoubleLanes)));
 
-// Converts each lane between float and double. The builtin is missing before g++ 9.
-#if defined(__clang__) || __GNUC__ >= 9
-#define EMGJAX_CONVERT __builtin_convertvector
-#else
-#define EMGJAX_CONVERT(values, Type)                                        \
-  ({                                                                        \
-    const auto from = (values);                                             \
-    Type converted;                                                         \
-    for (int lane = 0; lane < kLanes; lane++) converted[lane] = from[lane]; \
-    converted;                                                              \
-  })
-#endif
+// A recursion takes four cycles for each sample, so four independent vectors keep a core busy.
+constexpr int kFilterVectors = 4;
+constexpr Index kFilterChannels = kFilterVectors * kDoubleLanes, kFilterBlock = 64;
+using FilterRow = std::array<Doubles, kFilterVectors>;
 
-// Filters `kFilterBlock` samples of `kLanes` channels, which together fit in the L1 cache.
-inline void filter_block(const Filter& op, Index start, Index channel) {
+// Visits up to `kFilterChannels` channels. With a constant count, the loop becomes vector code.
+template <class Convert>
+EMGJAX_INLINE void for_each_channel(Index count, Convert convert) {
+  if (count >= kFilterChannels) {
+    for (Index i = 0; i < kFilterChannels; i++) convert(i);
+  } else {
+    for (Index i = 0; i < count; i++) convert(i);
+  }
+}
+
+// Runs one section over a block in place. `newer` and `older` are its delayed values.
+template <bool IsBandPass>
+EMGJAX_INLINE void run_section(const Section section, FilterRow* block, Index length,
+                               FilterRow& newer, FilterRow& older) {
+  // The new value replaces the older one, so the two arrays change roles at each sample.
+  const auto step = [section](FilterRow& x, FilterRow& w1, FilterRow& w2) {
+    EMGJAX_UNROLL
+    for (int j = 0; j < kFilterVectors; j++) {
+      const Doubles w = (x[j] - section.a2 * w2[j]) - section.a1 * w1[j];
+      x[j] = IsBandPass ? w - w2[j] : (w + section.b2 * w2[j]) + section.b1 * w1[j];
+      w2[j] = w;
+    }
+  };
+
+  FilterRow a, b;
+  EMGJAX_UNROLL
+  for (int j = 0; j < kFilterVectors; j++) a[j] = newer[j], b[j] = older[j];
+  for (Index t = 0; t + 1 < length; t += 2) step(block[t], a, b), step(block[t + 1], b, a);
+
+  const bool is_odd = length % 2;
+  if (is_odd) step(block[length - 1], a, b);
+  EMGJAX_UNROLL
+  for (int j = 0; j < kFilterVectors; j++) newer[j] = is_odd ? b[j] : a[j], older[j] = is_odd ? a[j] : b[j];
+}
+
+// Filters the channels from `channel` on, in a block of samples that fits in the L1 cache.
+// `delays` has two rows for each section.
+inline void filter_block(const Filter& op, Index start, Index channel, FilterRow* delays) {
   const Index count = std::min(kFilterBlock, op.length - start);
   const Index channels = op.channels, remaining = channels - channel;
-  // A memcpy of constant size compiles to a few instructions, and any other to a function call.
-  const auto copy = [remaining](void* to, const void* from) {
-    remaining >= kLanes ? std::memcpy(to, from, sizeof(Group))
-                        : std::memcpy(to, from, sizeof(double) * remaining);
-  };
-  const Vector offset = load(op.offset + channel, remaining);
-
-  // Two independent vectors hide the latency of the recursion.
-  union {
-    Group whole;
-    Doubles half[2];
-  } block[kFilterBlock], newer, older;
-
   const float* samples = op.samples + start * channels + channel;
-  const Group wide_offset = EMGJAX_CONVERT(offset, Group);
-  for (Index t = 0; t < count; t++) {
+  float* filtered = op.filtered + start * channels + channel;
+
+  double offset[kFilterChannels];
+  for_each_channel(remaining, [&](Index i) { offset[i] = op.offset[channel + i]; });
+
+  FilterRow block[kFilterBlock];
+  const auto values = reinterpret_cast<double(*)[kFilterChannels]>(block);
+  if (remaining < kFilterChannels) std::fill_n(values[0], count * kFilterChannels, 0.0);
+  for (Index t = 0; t < count; t++, samples += channels) {
     // The next block's memory arrives while this one is filtered.
-    __builtin_prefetch(samples + (t + kFilterBlock) * channels, 0, 2);
-    __builtin_prefetch(op.filtered + (start + t + kFilterBlock) * channels + channel, 1, 2);
-    block[t].whole = EMGJAX_CONVERT(load(samples + t * channels, remaining), Group) - wide_offset;
+    for (Index line = 0; line < kFilterChannels; line += 16) {
+      __builtin_prefetch(samples + kFilterBlock * channels + line, 0, 2);
+      __builtin_prefetch(filtered + (t + kFilterBlock) * channels + line, 1, 2);
+    }
+    for_each_channel(remaining, [&](Index i) { values[t][i] = samples[i] - offset[i]; });
   }
 
   for (Index s = 0; s < op.section_count; s++) {
-    const Section section = op.sections[s];
-    double* memory = op.memory + 2 * s * channels + channel;
-    newer.whole = older.whole = Group{};
-    copy(&newer, memory);
-    copy(&older, memory + channels);
-
-    Doubles w1[2] = {newer.half[0], newer.half[1]}, w2[2] = {older.half[0], older.half[1]};
-    const auto run = [&](auto output) {
-      _Pragma("GCC unroll 2") for (Index t = 0; t < count; t++) {
-        EMGJAX_UNROLL
-        for (int h = 0; h < 2; h++) {
-          const Doubles w = (block[t].half[h] - section.a2 * w2[h]) - section.a1 * w1[h];
-          block[t].half[h] = output(w, w1[h], w2[h]);
-          w2[h] = w1[h];
-          w1[h] = w;
-        }
-      }
-    };
     // A band-pass section has its zeros at 1 and -1, which spares half of the multiplications.
+    const Section section = op.sections[s];
     if (section.b1 == 0 && section.b2 == -1) {
-      run([](Doubles w, Doubles, Doubles before) { return w - before; });
+      run_section<true>(section, block, count, delays[2 * s], delays[2 * s + 1]);
     } else {
-      run([&](Doubles w, Doubles last, Doubles before) {
-        return (w + section.b2 * before) + section.b1 * last;
-      });
+      run_section<false>(section, block, count, delays[2 * s], delays[2 * s + 1]);
     }
-
-    newer.half[0] = w1[0], newer.half[1] = w1[1];
-    older.half[0] = w2[0], older.half[1] = w2[1];
-    copy(memory, &newer);
-    copy(memory + channels, &older);
   }
 
-  float* filtered = op.filtered + start * channels + channel;
   const double gain = op.gain;
-  const Group dc_output = op.dc_gain * wide_offset;
-  for (Index t = 0; t < count; t++) {
-    store(filtered + t * channels, EMGJAX_CONVERT(gain * block[t].whole + dc_output, Vector),
-          remaining);
-  }
+  for_each_channel(remaining, [&](Index i) { offset[i] *= op.dc_gain; });
+  for (Index t = 0; t < count; t++, filtered += channels)
+    for_each_channel(remaining, [&](Index i) { filtered[i] = gain * values[t][i] + offset[i]; });
 }
 
 inline void filter(const Threads& threads, const Filter& op) {
   // Channels share no sums, so here the tasks may follow the number of threads.
-  const Index groups = divide_up(op.channels, kLanes);
+  const Index groups = divide_up(op.channels, kFilterChannels), rows = 2 * op.section_count;
   const double work = 8.0 * op.length * op.channels * op.section_count;
   const Index parts = task_count(work, std::min(threads.size, groups));
 
   parallel_for(threads, parts, [&](Index part) {
+    // Each thread has its own copy of the delays, since theirs would share lines of the cache.
     const Range range(part, parts, groups);
+    std::vector<FilterRow> memory((range.end - range.begin) * rows);
+    const auto delays = [&](Index group) { return memory.data() + (group - range.begin) * rows; };
+    const auto copy_delays = [&](bool back) {
+      for (Index group = range.begin; group < range.end; group++) {
+        const Index channel = group * kFilterChannels;
+        const size_t size = sizeof(double) * std::min(kFilterChannels, op.channels - channel);
+        for (Index row = 0; row < rows; row++) {
+          void *shared = op.memory + row * op.channels + channel, *own = delays(group) + row;
+          std::memcpy(back ? shared : own, back ? own : shared, size);
+        }
+      }
+    };
+
+    copy_delays(/*back=*/false);
     for (Index start = 0; start < op.length; start += kFilterBlock) {
       for (Index group = range.begin; group < range.end; group++)
-        filter_block(op, start, group * kLanes);
+        filter_block(op, start, group * kFilterChannels, delays(group));
     }
+    copy_delays(/*back=*/true);
   });
 }
 
