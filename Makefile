@@ -18,7 +18,8 @@ test: $(VENV)/.dev
 
 # The tests that reach a kernel, on the path of a machine without a compiler.
 XLA_TESTS := models/test_layers models/test_models models/convnets/test_networks signal/test_filters \
-	decoding/test_stream analysis/test_contribution compat/test_stored_runs training/test_devices
+	decoding/test_stream analysis/test_contribution compat/test_stored_runs training/test_devices \
+	kernels/stock/test_rerouting kernels/test_hoisting
 test-xla: $(VENV)/.dev
 	EMGJAX_KERNELS=off $(BIN)/python -m pytest -n 2 --dist loadfile $(XLA_TESTS:%=tests/%.py)
 

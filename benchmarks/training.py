@@ -63,25 +63,10 @@ def time_depth_decoder() -> Any:
 
 def compiled_steps(job: Any, facts: dict[str, float] | None = None) -> Work:
     """The loop's own compiled call, with the gathering and scaling of windows."""
-    import jax
+    from emgjax.diagnostics.speed import training_call
 
-    from emgjax.training import devices
-    from emgjax.training.feed import Feed
-    from emgjax.training.program import compile_step
-    from emgjax.training.progress import stack
-
-    program = compile_step(job.step)
-    feed = Feed([job])
-    steps = feed.steps_per_call
-
-    inputs = devices.replicate(stack([(job.initial_state(), job.constants)]))
-    span = devices.replicate(np.array([0, steps], np.int32))
-
-    def call() -> dict[str, float] | None:
-        jax.block_until_ready(program(*inputs, *feed.take(0, steps), span))
-        return facts
-
-    return Work(call, units=steps * job.settings.batch_size)
+    call, examples = training_call(job)
+    return Work(lambda: call() and facts, units=examples)
 
 
 def ours(batch: int, precision: str) -> Work:

@@ -2,8 +2,7 @@
 
 import contextlib
 import dataclasses
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from emgjax.config.settings import Settings
 from emgjax.data.layout import Layout
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
+from emgjax.diagnostics.speed import seconds_when_warm, training_call
 from emgjax.errors import InputError
 from emgjax.models.inference import forward
 from emgjax.models.network import Network
@@ -25,11 +25,7 @@ from emgjax.runs.decoder_run import DecoderRun
 from emgjax.runs.loader import Loader
 from emgjax.signal.filter_design import butterworth
 from emgjax.signal.filters import apply_filter, init_filter
-from emgjax.training import devices
-from emgjax.training.feed import Feed
 from emgjax.training.job import TrainingJob
-from emgjax.training.program import compile_step
-from emgjax.training.progress import stack
 
 TOLERANCE = 2e-4  # Of the largest value. TF32 and bfloat16 products miss it.
 _LAYOUT = Layout.grid(8, 8, stacked=2)
@@ -157,12 +153,8 @@ def _check_training(name: str, job: TrainingJob) -> Finding:
     with _reference():
         expected = gradients()
 
-    program = compile_step(job.step)
-    state, constants = devices.replicate((stack([job.initial_state()]), stack([job.constants])))
-    inputs = *Feed([job]).take(0, _STEPS), devices.replicate(np.array([0, _STEPS], np.int32))
-    seconds = _seconds(lambda: jax.block_until_ready(program(state, constants, *inputs)))
-
-    speed = f"{_STEPS * job.settings.batch_size / seconds:,.0f} examples/s"
+    call, count = training_call(job)
+    speed = f"{count / seconds_when_warm(call):,.0f} examples/s"
     return Finding(f"{name}, training", _difference(gradients(), expected), speed)
 
 
@@ -180,14 +172,6 @@ def _recordings() -> Iterator[Recording]:
                 layout=_LAYOUT,
                 kinematics=rng.normal(i, 0.1, 600),
             )
-
-
-def _seconds(work: Callable[[], Any]) -> float:
-    """Times the second call of `work`, because the first compiles."""
-    work()
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
 
 
 def _difference(actual: np.ndarray, expected: np.ndarray) -> float:

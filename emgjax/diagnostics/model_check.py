@@ -15,13 +15,16 @@ from emgjax.data.layout import Layout
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.decoding.export import export_decoder
+from emgjax.diagnostics.speed import seconds_when_warm, training_call
 from emgjax.errors import InputError, TrainingError
 from emgjax.preprocessing.windows import all_windows
 from emgjax.runs.decoder_run import DecoderRun
 from emgjax.runs.loader import Loader
 from emgjax.storage.files import read_json
+from emgjax.training.job import TrainingJob
 
 _ACTIVE_CHANNEL = {"a": 1, "b": 3, "c": 6}
+_TIMED_WINDOWS = 512
 _FIELDS = {
     "data.layout": "ring",
     "split.test.repetition": 3,
@@ -37,7 +40,8 @@ def check_model(name: str, overrides: Overrides | None = None) -> None:
     """Tries a registered model on generated data.
 
     The model must learn, decide each window by itself and the same way each time, and give the
-    same scores once saved, streamed and exported. That takes some seconds.
+    same scores once saved, streamed and exported. That takes some seconds. If it passes, one line
+    gives its speed in examples a second, on these windows and at this batch size.
 
     Args:
         name: What it was registered as.
@@ -72,6 +76,23 @@ def check_model(name: str, overrides: Overrides | None = None) -> None:
         with _checking(name, "export"):
             exported = _exported_scores(decoder, folder, samples)
             _require_close(exported, scores, "differ from predict's")
+
+        [job] = DecoderRun.plan(settings, folder / "speed", Loader(recordings)).jobs()
+        print(f"The model {name!r} passes. {_describe_speed(job, decoder)}")
+
+
+def _describe_speed(job: TrainingJob, decoder: Decoder) -> str:
+    windows = job.train.take(np.arange(_TIMED_WINDOWS) % len(job.train))
+    scoring = f"scores {_TIMED_WINDOWS / seconds_when_warm(lambda: decoder.score(windows)):,.0f}"
+    setting = f"windows of {windows.depth}x{windows.columns} on {jax.default_backend()}"
+    if not job.schedule.steps:
+        return f"It {scoring} examples a second, with {setting}."
+
+    call, examples = training_call(job)
+    return (
+        f"It trains on {examples / seconds_when_warm(call):,.0f} examples a second at batch "
+        f"{job.settings.batch_size}, and {scoring}, with {setting}."
+    )
 
 
 @contextlib.contextmanager

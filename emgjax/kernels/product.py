@@ -53,7 +53,11 @@ def xla_matmul(left: jax.Array, right: jax.Array, precision: str) -> jax.Array:
 
 
 def native_dot_general(
-    left: jax.Array, right: jax.Array, dimension_numbers: Any, precision: str, needed: jax.Array | None = None
+    left: jax.Array,
+    right: jax.Array,
+    dimension_numbers: Any,
+    precision: str,
+    needed: jax.Array | None = None,
 ) -> jax.Array:
     """Computes `lax.dot_general` with the native kernel, and without a gradient.
 
@@ -128,7 +132,9 @@ def _matmul_fwd(left: jax.Array, right: jax.Array, precision: str, is_rectified:
     return _matmul(left, right, precision, is_rectified), (left, right)
 
 
-def _matmul_bwd(precision: str, is_rectified: bool, residuals: tuple, cotangent: jax.Array) -> tuple:
+def _matmul_bwd(
+    precision: str, is_rectified: bool, residuals: tuple, cotangent: jax.Array
+) -> tuple:
     left, right = residuals
     needed = left if is_rectified else None
     grad_left = native_dot_general(cotangent, right, _summing(1, 1), precision, needed)

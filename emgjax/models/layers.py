@@ -63,7 +63,9 @@ class Dense(nnx.Module):
         self.kernel = uniform_kernel(rng, inputs, outputs)
         self.bias = nnx.Param(_full(outputs, 0)) if bias else None
 
-    def __call__(self, x: Activation, dropout: float = 0, key: jax.Array | None = None) -> jax.Array:
+    def __call__(
+        self, x: Activation, dropout: float = 0, key: jax.Array | None = None
+    ) -> jax.Array:
         """Applies the layer. With a `key`, it first drops inputs at the rate `dropout`."""
         x = _as_lazy(x)
         inputs = activate(x, dropout, key)
@@ -110,7 +112,8 @@ class ConvBlock(nnx.Module):
         outputs: The number of filters.
         size: The side of the kernel, which is 1 or 3.
         wraps: Whether the columns are padded circularly, as round an arm.
-        residual: Whether the block's input is added to its output.
+        residual: Whether the block's input is added to its output. The input must then come from
+            another block, because `Dense` takes every 0 in an activation for the work of a ReLU.
     """
 
     def __init__(
@@ -128,6 +131,7 @@ class ConvBlock(nnx.Module):
         self.residual = residual
 
     def __call__(self, x: Activation) -> LazyActivation:
+        assert not self.residual or _as_lazy(x).affine is not None
         kernel = self.kernel[...] if self.kernel.ndim == 4 else self.kernel[...][None, None]
         convolved = convolve(_as_lazy(x), kernel, self.wraps, operand_type(), self.residual)
         return self.norm(convolved.y, convolved.sums)._replace(skip=convolved.activated)

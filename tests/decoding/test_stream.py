@@ -66,12 +66,12 @@ def joined(predictions, field):
 def test_any_chunking_gives_the_scores_of_predict(kind, cuts):
     decoder, samples, expected = case(kind)
     stream = decoder.stream()
-    programs = stream._advance._cache_size()
+    programs = stream._advance.func._cache_size()
     pushed = [stream.push(chunk) for chunk in np.split(samples, sorted(cuts))]
     np.testing.assert_array_equal(joined(pushed, "samples"), expected.samples)
     np.testing.assert_allclose(joined(pushed, "scores"), expected.scores, atol=1e-4)
     np.testing.assert_allclose(joined(pushed, "confidence"), expected.confidence, atol=1e-3)
-    assert stream._advance._cache_size() == programs
+    assert stream._advance.func._cache_size() == programs
 
 
 def run_exported(call, description, samples):

@@ -1,5 +1,8 @@
+import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
+import scipy.stats
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -27,3 +30,21 @@ def test_product_and_its_gradients_match_matmul(rows, depth, columns, precision)
     assert_close(
         ours, with_gradients(jnp.matmul, *operands), 2e-5 if precision == "float32" else 1e-2
     )
+
+
+@pytest.mark.parametrize(
+    ("rows", "depth", "columns", "density"),
+    [(300, 1100, 256, 0.4), (7, 70, 128, 0.1), (33, 130, 384, 0), (20, 300, 100, 0.4)],
+)
+def test_skipping_zeros_changes_neither_the_product_nor_a_gradient(rows, depth, columns, density):
+    x, right = normal((rows, depth), (depth, columns))
+    x += np.float32(scipy.stats.norm.ppf(density).clip(-9))
+    expected = with_gradients(lambda x, right: jax.nn.relu(x) @ right, x, right)
+    ours = with_gradients(
+        lambda x, right: product(jax.nn.relu(x), right, is_rectified=True), x, right
+    )
+    assert_close(ours, expected)
+
+    # Zeros of any other origin have a gradient.
+    sparse = x.clip(0)
+    assert_close(with_gradients(product, sparse, right), with_gradients(jnp.matmul, sparse, right))

@@ -1,5 +1,6 @@
 """Models that a user registers."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -49,8 +50,10 @@ def register_linear(change):
     emgjax.register_model("linear", lambda shapes, rngs: Linear(shapes, rngs, change))
 
 
-def test_model_of_stock_flax_layers_passes_check_model():
+def test_model_of_stock_flax_layers_passes_check_model(capsys):
     emgjax.check_model("recurrent", {"model.options.hidden": 5})
+    speeds = r"passes. It trains on [1-9][\d,]* examples a second at batch 32, and scores [1-9]"
+    assert re.search(speeds, capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(

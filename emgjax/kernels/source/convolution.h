@@ -44,8 +44,7 @@ class Convolver {
         output_cells_(op.geometry.output_cells()),
         block_(std::min(divide_up(kBlockTiles, tiling_.tiles()), op.batch)),
         blocks_(divide_up(op.batch, block_)),
-        parts_(task_count(multiplications(),
-                          std::min<Index>(blocks_, 16))) {}
+        parts_(task_count(multiplications(), std::min<Index>(blocks_, 16))) {}
 
   // Writes the kernel in the form that `forward` multiplies with.
   void pack(float* to, Index size) const {
@@ -72,7 +71,8 @@ class Convolver {
         prefetch_block(prefetch, op_.input.skip, first + count, input_size());
         prefetch_block(prefetch, results.activated, first + count, input_size());
         // A single block, as in a stream, leaves the other threads free to share its products.
-        const Index shares = blocks_ > 1 ? 1 : task_count(4.0 * multiplications(), std::min(kPositions, 4));
+        const Index shares =
+            blocks_ > 1 ? 1 : task_count(4.0 * multiplications(), std::min(kPositions, 4));
         parallel_for(threads, shares, [&](Index share) {
           const Range positions(share, shares, kPositions);
           for (int position = positions.begin; position < positions.end; position++) {
@@ -179,10 +179,12 @@ class Convolver {
     const Tiles tiles = weight_tiles(transposed, memory);
     const auto transform = [&](const float* taps, Index tap_step) {
       Tiling<RowAxis, ColumnAxis>::template transform_kernel<false>(
-          taps, tap_step, memory, tiles.position_step, (transposed ? filters_ : planes_) * tiles.stride);
+          taps, tap_step, memory, tiles.position_step,
+          (transposed ? filters_ : planes_) * tiles.stride);
       return tiles;
     };
-    if (!transposed && filters_ == padded(filters_)) return transform(op_.kernel, planes_ * filters_);
+    if (!transposed && filters_ == padded(filters_))
+      return transform(op_.kernel, planes_ * filters_);
 
     const Scratch taps(kTaps * tiles.position_step);
     for (int tap = 0; tap < kTaps; tap++) {
@@ -251,8 +253,8 @@ class Convolver {
     float* image = inputs.image(i);
     activate_rows(op_.input, example * input_cells_, input_cells_, image, inputs.tiles.stride);
     if (activated) {
-      unpack({image, input_cells_, planes_, inputs.tiles.stride}, activated + example * input_size(),
-             planes_);
+      unpack({image, input_cells_, planes_, inputs.tiles.stride},
+             activated + example * input_size(), planes_);
     }
     if constexpr (!kIsPointwise) {
       inputs.clear_edge();

@@ -47,8 +47,9 @@ void multiply_block(const Dense& dense, Index row, Index column, Range depths, f
   const bool is_whole_depth = depths.end - depths.begin == dense.depth();
   if (!Bfloat16 && dense.needed && dense.right_is_transposed && !dense.left_is_transposed &&
       is_whole_depth && dense.depth() % kPanelColumns == 0) {
-    const Matrix needed = Matrix{dense.needed, dense.rows(), dense.columns(), dense.columns()}
-                              .block(row, column, rows, columns);
+    const Matrix needed =
+        Matrix{dense.needed, dense.rows(), dense.columns(), dense.columns()}.block(row, column,
+                                                                                   rows, columns);
     if (is_sparse(needed)) {
       return multiply_where_needed(dense.left.block(row, 0, rows, dense.depth()),
                                    dense.right.block(column, 0, columns, dense.depth()), needed,
@@ -186,7 +187,8 @@ void dense_product(const Threads& threads, const Dense& dense) {
       multiply_block<Bfloat16>(dense.at(number), row, column, depths, result, stride);
     };
     const Index result_row = number * rows + row;
-    if (parts > 1) return compute(sums.at(part) + result_row * sums.stride() + column, sums.stride());
+    if (parts > 1)
+      return compute(sums.at(part) + result_row * sums.stride() + column, sums.stride());
 
     float* result = dense.result + result_row * columns + column;
     if (is_padded) return compute(result, columns);

@@ -65,7 +65,8 @@ EMGJAX_INLINE void run_section(const Section section, FilterRow* block, Index le
   const bool is_odd = length % 2;
   if (is_odd) step(block[length - 1], a, b);
   EMGJAX_UNROLL
-  for (int j = 0; j < kFilterVectors; j++) newer[j] = is_odd ? b[j] : a[j], older[j] = is_odd ? a[j] : b[j];
+  for (int j = 0; j < kFilterVectors; j++)
+    newer[j] = is_odd ? b[j] : a[j], older[j] = is_odd ? a[j] : b[j];
 }
 
 // Filters the channels from `channel` on, in a block of samples that fits in the L1 cache.
@@ -80,7 +81,7 @@ inline void filter_block(const Filter& op, Index start, Index channel, FilterRow
   for_each_channel(remaining, [&](Index i) { offset[i] = op.offset[channel + i]; });
 
   FilterRow block[kFilterBlock];
-  const auto values = reinterpret_cast<double(*)[kFilterChannels]>(block);
+  const auto values = reinterpret_cast<double (*)[kFilterChannels]>(block);
   if (remaining < kFilterChannels) std::fill_n(values[0], count * kFilterChannels, 0.0);
   for (Index t = 0; t < count; t++, samples += channels) {
     // The next block's memory arrives while this one is filtered.

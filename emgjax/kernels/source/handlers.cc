@@ -176,7 +176,8 @@ void run_lstm(const Call& call) {
 // The first two outputs share their memory with the first two inputs.
 void run_lstm_backward(const Call& call) {
   const std::vector<Array>&in = call.in, &out = call.out;
-  lstm_backward(call.threads, parse_lstm(in[2], in[3], in[4]), in[4], in[5], out[0], out[1], out[2]);
+  lstm_backward(call.threads, parse_lstm(in[2], in[3], in[4]), in[4], in[5], out[0], out[1],
+                out[2]);
 }
 
 // The outputs share their memory with the first three inputs.

@@ -16,7 +16,8 @@ EMGJAX_INLINE Vector sigmoid(Vector x) {
 
   Vector series = broadcast(1 / 720.f);
   EMGJAX_UNROLL
-  for (const float term : {1 / 120.f, 1 / 24.f, 1 / 6.f, 1 / 2.f, 1.f, 1.f}) series = series * r + term;
+  for (const float term : {1 / 120.f, 1 / 24.f, 1 / 6.f, 1 / 2.f, 1.f, 1.f})
+    series = series * r + term;
   return 1 / (1 + series * (Vector)(((Words)shifted + 127) << 23));
 }
 
@@ -103,7 +104,8 @@ inline void lstm_backward(const Threads& threads, const Lstm op, const float* ce
 
     for (Index step = op.steps - 1; step >= 0; step--) {
       const Index first = step * op.batch + range.begin;
-      const float* c = step ? cells + (first - op.batch) * units : op.first_cell + range.begin * units;
+      const float* c =
+          step ? cells + (first - op.batch) * units : op.first_cell + range.begin * units;
 
       for (Index row = 0; row < rows; row++) {
         for (Index unit = 0; unit < units; unit += kLanes) {

@@ -43,9 +43,8 @@ inline bool is_sparse(const Matrix& matrix) {
 }
 
 // Multiplies rows of `kPanelDepth` values, whose nonzero ones are marked in `masks`, with a panel.
-inline void multiply_panel(const float* left, const uint64_t* masks, Index rows,
-                           const float* panel, float* result, Index stride, bool accumulate,
-                           PrefetchQueue& prefetch) {
+inline void multiply_panel(const float* left, const uint64_t* masks, Index rows, const float* panel,
+                           float* result, Index stride, bool accumulate, PrefetchQueue& prefetch) {
   for (Index row = 0; row < rows; row++, left += kPanelDepth, result += stride) {
     prefetch.fetch(2);
     EMGJAX_UNROLL
@@ -53,7 +52,8 @@ inline void multiply_panel(const float* left, const uint64_t* masks, Index rows,
 
     Vector sums[kPanelVectors];
     EMGJAX_UNROLL
-    for (int j = 0; j < kPanelVectors; j++) sums[j] = accumulate ? load(result + j * kLanes) : Vector{};
+    for (int j = 0; j < kPanelVectors; j++)
+      sums[j] = accumulate ? load(result + j * kLanes) : Vector{};
 
     for (uint64_t mask = masks[row]; mask; mask &= mask - 1) {
       const Index k = __builtin_ctzll(mask);
@@ -91,11 +91,13 @@ inline void multiply_sparse(const Matrix left, bool left_is_transposed, const Ma
   for (Index column = 0; column < right.columns; column += kPanelColumns) {
     for (Index slice = 0; slice < slices; slice++) {
       const Index k = slice * kPanelDepth;
-      pack_along_rows<false>(right.block(k, column, kPanelDepth, kPanelColumns), panel, kPanelColumns);
+      pack_along_rows<false>(right.block(k, column, kPanelDepth, kPanelColumns), panel,
+                             kPanelColumns);
 
       PrefetchQueue prefetch;
       const bool is_last = slice == slices - 1;
-      prefetch.add(right.block(is_last ? 0 : k + kPanelDepth, column + is_last * kPanelColumns, kPanelDepth, kPanelColumns));
+      prefetch.add(right.block(is_last ? 0 : k + kPanelDepth, column + is_last * kPanelColumns,
+                               kPanelDepth, kPanelColumns));
       multiply_panel(values + slice * rows * kPanelDepth, &masks[slice * rows], rows, panel,
                      result + column, result_stride, accumulate || slice > 0, prefetch);
     }

@@ -37,13 +37,17 @@ def convolve(x: jax.Array, kernel: jax.Array, axes: Sequence[Axis], groups: int)
     options, cells = as_options([rows, columns]), (len(x), rows.outputs, columns.outputs)
 
     if _suits_winograd(rows, columns, groups, planes, filters, len(x)):
-        y = call_kernel("convolve", [x, None, None, kernel, None], [(*cells, filters), None, None], options)
+        y = call_kernel(
+            "convolve", [x, None, None, kernel, None], [(*cells, filters), None, None], options
+        )
         return y[0].reshape(shape)
 
     if is_depthwise(groups, planes, filters):
         kernel = kernel.reshape(-1, planes, groups, filters).swapaxes(1, 2)
         inputs = [x.repeat(filters, axis=-1), kernel]
-        [y] = call_kernel("convolve_depthwise", inputs, [(*cells, groups, planes, filters)], options)
+        [y] = call_kernel(
+            "convolve_depthwise", inputs, [(*cells, groups, planes, filters)], options
+        )
         return y.sum(-2).reshape(shape)
 
     inputs = [x, kernel.reshape(-1, groups * filters), _offsets(groups, planes, filters)]
@@ -82,7 +86,9 @@ def kernel_gradient(
         return grad.swapaxes(1, 2).reshape(shape)
 
     inputs = [x, grad_y.reshape(-1, groups * filters), _offsets(groups, planes, filters)]
-    [grad] = call_kernel("patches_kernel_gradient", inputs, [(groups, taps, planes, filters)], options)
+    [grad] = call_kernel(
+        "patches_kernel_gradient", inputs, [(groups, taps, planes, filters)], options
+    )
     return jnp.moveaxis(grad, 0, -2).reshape(shape)
 
 

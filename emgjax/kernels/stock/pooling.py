@@ -45,7 +45,13 @@ def _axes(
 ) -> list[Axis]:
     ones = [1] * len(inputs)
     before = [low for low, _ in padding]
-    fields = window_dimensions, before, window_strides, window_dilation or ones, base_dilation or ones
+    fields = (
+        window_dimensions,
+        before,
+        window_strides,
+        window_dilation or ones,
+        base_dilation or ones,
+    )
     return list(map(Axis, inputs, outputs, *fields))
 
 

@@ -49,7 +49,9 @@ def kernel_gradient(
     if not is_depthwise(groups, planes, filters):
         swapped = [axis.with_taps_as_outputs() for axis in axes]
         parts = zip(jnp.split(x, groups, -1), jnp.split(grad_y, groups, -1))
-        grads = [_channels_last(a.swapaxes(0, -1), jnp.moveaxis(b, 0, -2), swapped) for a, b in parts]
+        grads = [
+            _channels_last(a.swapaxes(0, -1), jnp.moveaxis(b, 0, -2), swapped) for a, b in parts
+        ]
         return jnp.moveaxis(jnp.concatenate(grads, -1), 0, -2)
 
     grad_y = grad_y.reshape(-1, groups, 1, filters)

@@ -1,6 +1,9 @@
-"""Flax's and JAX's own convolutions take XLA's fast path inside loops, with unchanged results."""
+"""A user's stock layers take the fast path in every program, and only on a CPU."""
 
+import os
 import re
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +13,19 @@ from flax import nnx
 from jax import lax
 
 import emgjax
+from emgjax import kernels
 from emgjax.analysis import contribution
+from emgjax.decoding.export import export_decoder
+from emgjax.kernels.stock.rerouting import rerouted
 from emgjax.models import Shapes
 from emgjax.models.structure import named_arrays
 from emgjax.preprocessing.windows import all_windows
 from emgjax.training import devices
 from emgjax.training.feed import Feed
 from emgjax.training.progress import stack
+from tests.conftest import ROOT
+from tests.kernels.helpers import assert_close, normal
+from tests.kernels.stock.helpers import all_stock_layers, kernels_in
 from tests.support.toy import toy_decoder, toy_job, toy_recordings
 
 CHANNELS_LAST = {"b0f_0io->b0f", "b01f_01io->b01f"}
@@ -41,10 +50,15 @@ class StockConvolutions(nnx.Module):
 
 
 emgjax.register_model("stock_convolutions", StockConvolutions)
+emgjax.register_model("all_stock_layers", all_stock_layers)
 
 
 def assert_fast(lowered):
     """XLA's slow path shows as another layout, or as an input that XLA dilates itself."""
+    if kernels.is_native():
+        assert "convolve_patches" in kernels_in(lowered)
+        assert "stablehlo.convolution" not in lowered.as_text()
+        return
     layouts = set(re.findall(r"dim_labels=([\w>-]+)", lowered.compile().as_text()))
     assert layouts and layouts <= CHANNELS_LAST
     assert set(re.findall(r"lhs_dilate = \[(.*?)\]", lowered.as_text())) <= {"1", "1, 1"}
@@ -55,7 +69,7 @@ def assert_fast(lowered):
     [(1, {}), (2, {}), (1, {"task__name": "multi_label", "model__per_label": True})],
     ids=["one run", "vmapped runs", "per label"],
 )
-def test_training_convolutions_are_channels_last(runs, fields):
+def test_training_takes_the_fast_path(runs, fields):
     jobs = [toy_job(model__name="stock_convolutions", **fields)] * runs
     inputs = devices.replicate(stack([(job.initial_state(), job.constants) for job in jobs]))
     span = devices.replicate(np.array([0, 2], np.int32))
@@ -64,12 +78,48 @@ def test_training_convolutions_are_channels_last(runs, fields):
     assert_fast(program.lower(*inputs, *Feed(jobs).take(0, 2), span))
 
 
-def test_occlusion_convolutions_are_channels_last():
+def test_occlusion_and_streams_take_the_fast_path():
     decoder = toy_decoder(model__name="stock_convolutions")
     arrays = named_arrays(decoder.network)
     windows = all_windows(decoder.frontend, toy_recordings(repetitions=1))
     occlusions = contribution._largest_map(decoder, arrays, "silence", windows, memory_mb=512)
     assert_fast(occlusions.lower(arrays, windows))
+
+    stream = decoder.stream()
+    hop = np.zeros((decoder.frontend.hop, decoder.frontend.channels), np.float32)
+    assert_fast(stream._advance.func.lower(*stream._advance.args, stream._state, hop))
+
+
+def test_exports_and_accelerators_never_see_the_kernels(tmp_path, monkeypatch):
+    decoder = toy_decoder(model__name="all_stock_layers")
+    export_decoder(decoder, tmp_path / "step")
+    modules = [jax.export.deserialize(bytearray((tmp_path / "step").read_bytes())).mlir_module()]
+
+    job = toy_job(model__name="all_stock_layers")
+    inputs = devices.replicate(stack([(job.initial_state(), job.constants)]))
+    inputs = *inputs, *Feed([job]).take(0, 2), np.array([[0, 2]])
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    program = jax.jit(devices.parallel(job.step.run_steps))
+    modules.append(jax.export.export(program, platforms=["cuda"])(*inputs).mlir_module())
+
+    for module in modules:
+        assert "emgjax_kernel" not in module and "stablehlo.convolution" in module
+
+
+def test_a_rerouted_function_can_still_be_differentiated():
+    def function(x, kernel):
+        return jnp.sin(lax.conv(x, kernel, (1,), "SAME")).sum()
+
+    operands = normal((2, 3, 7), (4, 3, 2))
+    gradients = (jax.jit(jax.grad(each))(*operands) for each in (rerouted(function), function))
+    assert_close(*gradients)
+
+
+@pytest.mark.processes
+def test_gradients_on_four_devices_match_stock_flax_on_one(native_kernels):
+    command = [sys.executable, "-m", "tests.kernels.stock.on_devices"]
+    environment = {**os.environ, "JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "4"}
+    subprocess.run(command, cwd=ROOT, env=environment, timeout=300, check=True)
 
 
 def test_gradients_are_unchanged_and_fast_within_scan_cond_and_checkpoint():
