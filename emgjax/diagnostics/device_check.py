@@ -29,7 +29,6 @@ from emgjax.training.job import TrainingJob
 
 TOLERANCE = 2e-4  # Of the largest value. TF32 and bfloat16 products miss it.
 _LAYOUT = Layout.grid(8, 8, stacked=2)
-_STEPS = 8
 
 _COMMON = {"split.test.repetition": 2, "window.length_samples": 24, "window.hop_samples": 12}
 _FEATURES = {"input.features": "logmav,wl", "input.scale": "standard", "input.context_windows": 4}
@@ -105,7 +104,7 @@ def _check_filters(recording: Recording) -> Finding:
 
     with _reference():
         expected = filtered()
-    speed = f"{len(samples) / _seconds(filtered):,.0f} samples/s of {_LAYOUT.channels} channels"
+    speed = f"{len(samples) / seconds_when_warm(filtered):,.0f} samples/s of {_LAYOUT.channels} channels"
     return Finding("filters", _difference(filtered(), expected), speed)
 
 
@@ -117,7 +116,7 @@ def _check_network(name: str, job: TrainingJob) -> Finding:
 
     with _reference():
         expected = logits(_on_default_device(job.network))
-    speed = f"{len(windows) / _seconds(lambda: logits(job.network)):,.0f} examples/s"
+    speed = f"{len(windows) / seconds_when_warm(lambda: logits(job.network)):,.0f} examples/s"
     return Finding(name, _difference(logits(job.network), expected), speed)
 
 
@@ -129,7 +128,7 @@ def _check_stream(name: str, decoder: Decoder, recording: Recording) -> Finding:
 
     stream = decoder.stream()
     scores = stream.push(samples).scores
-    speed = f"{len(scores) / _seconds(lambda: stream.push(samples)):,.0f} decisions/s"
+    speed = f"{len(scores) / seconds_when_warm(lambda: stream.push(samples)):,.0f} decisions/s"
     return Finding(f"{name}, streamed", _difference(scores, expected), speed)
 
 

@@ -17,11 +17,11 @@ from emgjax.training.progress import stack
 def training_call(job: TrainingJob) -> tuple[Callable[[], Any], int]:
     """Returns a function that makes the training loop's first compiled call, and its examples."""
     program, feed = compile_step(job.step, False), Feed([job])
-    inputs = devices.replicate(stack([(job.initial_state(), job.constants)]))
+    state, constants = devices.replicate(stack([(job.initial_state(), job.constants)]))
     span = devices.replicate(np.array([0, feed.steps_per_call], np.int32))
 
     def call() -> Any:
-        return jax.block_until_ready(program(*inputs, *feed.take(0, 0), span))
+        return jax.block_until_ready(program(state, constants, *feed.take(0, 0), span))
 
     return call, feed.steps_per_call * job.settings.batch_size
 

@@ -21,7 +21,7 @@ def ones(*shape):
 
 def assert_close(actual, expected, tolerance=2e-5):
     for ours, theirs in zip(jax.tree.leaves(actual), jax.tree.leaves(expected), strict=True):
-        assert ours.shape == theirs.shape
+        assert ours.shape == theirs.shape and np.isfinite(np.linalg.norm(theirs))
         assert np.linalg.norm(ours - theirs) <= tolerance * (
             np.linalg.norm(theirs) + theirs.size**0.5
         )

@@ -27,35 +27,38 @@ def noting(network, windows):
     return call(network, windows)
 
 
-job = toy_job()
-feed = Feed([job])
-decoder = Decoder.load(sys.argv[1]).smoothed(3)
-samples = np.concatenate([each.samples for each in toy_recordings()])
-train = feed.train[0].take(np.arange(1100) % len(job.train))
-Network.__call__ = noting
+def main():
+    job = toy_job()
+    feed = Feed([job])
+    decoder = Decoder.load(sys.argv[1]).smoothed(3)
+    samples = np.concatenate([each.samples for each in toy_recordings()])
+    train = feed.train[0].take(np.arange(1100) % len(job.train))
+    Network.__call__ = noting
+
+    def statistics():
+        measured = with_batch_statistics(job.network, train).batch_statistics()
+        return np.hstack(jax.tree.leaves(measured))
+
+    kinds = {
+        "statistics": statistics,
+        "validation": lambda: validate(
+            decoder.network, job, feed.validation[0].take(np.arange(300) % 99)
+        ),
+        "predict": lambda: decoder.predict(samples).scores,
+        "explain": lambda: pixel_contribution(decoder, samples[:500]),
+    }
+    for name, work in kinds.items():
+        seen.clear()
+        on_all = np.asarray(work())
+        jax.effects_barrier()
+        shares = len({frozenset(checksums) for checksums in seen.values()})
+
+        seen.clear()
+        with jax.default_device(jax.devices()[0]):
+            difference = abs(on_all - np.asarray(work())).max()
+        jax.effects_barrier()
+        print(json.dumps([name, shares, len(seen), float(difference)]))
 
 
-def statistics():
-    measured = with_batch_statistics(job.network, train).batch_statistics()
-    return np.hstack(jax.tree.leaves(measured))
-
-
-WORK = {
-    "statistics": statistics,
-    "validation": lambda: validate(
-        decoder.network, job, feed.validation[0].take(np.arange(300) % 99)
-    ),
-    "predict": lambda: decoder.predict(samples).scores,
-    "explain": lambda: pixel_contribution(decoder, samples[:500]),
-}
-for name, work in WORK.items():
-    seen.clear()
-    on_all = np.asarray(work())
-    jax.effects_barrier()
-    shares = len({frozenset(checksums) for checksums in seen.values()})
-
-    seen.clear()
-    with jax.default_device(jax.devices()[0]):
-        difference = abs(on_all - np.asarray(work())).max()
-    jax.effects_barrier()
-    print(json.dumps([name, shares, len(seen), float(difference)]))
+if __name__ == "__main__":
+    main()

@@ -50,8 +50,8 @@ def convolve(x: jax.Array, kernel: jax.Array, axes: Sequence[Axis], groups: int)
         )
         return y.sum(-2).reshape(shape)
 
-    inputs = [x, kernel.reshape(-1, groups * filters), _offsets(groups, planes, filters)]
-    [y] = call_kernel("convolve_patches", inputs, [(groups, *cells, filters)], options)
+    operands = [x, kernel.reshape(-1, groups * filters), _offsets(groups, planes, filters)]
+    [y] = call_kernel("convolve_patches", operands, [(groups, *cells, filters)], options)
     return jnp.moveaxis(y, 0, -2).reshape(shape)
 
 
@@ -85,9 +85,9 @@ def kernel_gradient(
         [grad] = call_kernel("depthwise_kernel_gradient", inputs, [pairs], options)
         return grad.swapaxes(1, 2).reshape(shape)
 
-    inputs = [x, grad_y.reshape(-1, groups * filters), _offsets(groups, planes, filters)]
+    operands = [x, grad_y.reshape(-1, groups * filters), _offsets(groups, planes, filters)]
     [grad] = call_kernel(
-        "patches_kernel_gradient", inputs, [(groups, taps, planes, filters)], options
+        "patches_kernel_gradient", operands, [(groups, taps, planes, filters)], options
     )
     return jnp.moveaxis(grad, 0, -2).reshape(shape)
 

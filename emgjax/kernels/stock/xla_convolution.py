@@ -61,7 +61,7 @@ def kernel_gradient(
 
 
 def _suits_products(axes: Sequence[Axis], groups: int, planes: int) -> bool:
-    """XLA's convolution is slow for a wide kernel of several rows. A product for each tap is not."""
+    """With many planes and several rows of taps, a product for each tap is the faster form."""
     rows = math.prod(axis.taps for axis in axes[:-1])
     return groups == 1 and planes >= 16 and rows > 1 and rows * axes[-1].taps <= 49
 

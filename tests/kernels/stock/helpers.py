@@ -4,6 +4,7 @@ import re
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import nnx
 
 from emgjax import kernels
@@ -30,7 +31,12 @@ def assert_equal_when_rerouted(function, *arguments, path="native"):
 
     with on_path(path):
         lowered = jax.jit(rerouted(with_gradients)).lower(*arguments)
-    assert_close(lowered.compile()(*arguments), jax.jit(with_gradients)(*arguments), 5e-5)
+    actual = jax.device_get(lowered.compile()(*arguments))
+
+    # With negative padding, XLA's own float32 convolution can return uninitialised memory.
+    with jax.enable_x64():
+        doubles = jax.tree.map(lambda x: np.asarray(x, np.float64), arguments)
+        assert_close(actual, jax.device_get(jax.jit(with_gradients)(*doubles)), 5e-5)
     return kernels_in(lowered)
 
 
