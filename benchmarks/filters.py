@@ -57,6 +57,6 @@ def rows() -> Iterator[Row]:
     )
     for work, result in {
         "the thesis' filters, 128 channels": every,
-        "the same on one thread": one,
+        "the thesis' filters on one thread": one,
     }.items():
         yield Row(work, result, fastest(*theirs), f"{1000 * result.median():.1f} ms")

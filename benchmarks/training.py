@@ -1,6 +1,7 @@
 """The time-depth network's training step."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from benchmarks.timing import Contender, Row, Work, contest, fastest, torch_python
 
 # Multiplications, forwards. Winograd's method needs a quarter of a 3x3 convolution's, and the first
-# layer needs no gradient for its input.
+# layer needs no gradient for its input. Those with a 0, which the kernels skip, are counted.
 _FIRST = 128 * 9 * 24 * 128 // 4
 _OTHERS = 128 * 64 * (9 * 128 // 4 + 2 * 64 + 512) + 512 * (512 + 128) + 128 * 16
 FLOP_PER_EXAMPLE = 2 * (2 * _FIRST + 3 * _OTHERS)
@@ -83,8 +84,13 @@ def matrix_product() -> Work:
     return Work(lambda: product(square).block_until_ready(), units=2 * 2048**3, repeats=5)
 
 
+def has_bfloat16() -> bool:
+    info = Path("/proc/cpuinfo")
+    return info.is_file() and "avx512_bf16" in info.read_text()
+
+
 def rows() -> Iterator[Row]:
-    precisions = ("float32", "bfloat16")
+    precisions = ("float32", "bfloat16") if has_bfloat16() else ("float32",)
     for batch in (256, 128):
         own = [
             Contender("training:ours", (batch, precision), precision) for precision in precisions
@@ -100,12 +106,12 @@ def rows() -> Iterator[Row]:
             for precision in precisions
             for form in ("eager", "compiled")
         ]
-        peak, single, half, *theirs = contest(Contender("training:matrix_product"), *own, *peers)
+        peak, *results = contest(Contender("training:matrix_product"), *own, *peers)
+        mine, theirs = results[: len(own)], results[len(own) :]
 
-        pairs = {
-            "float32": (single, fastest(*theirs[:2])),
-            "fastest": (fastest(single, half), fastest(*theirs)),
-        }
+        pairs = {"float32": (mine[0], fastest(*theirs[:2]))}
+        if has_bfloat16():
+            pairs["fastest"] = fastest(*mine), fastest(*theirs)
         for work, (result, peer) in pairs.items():
             note = (
                 f"{1 / result.median():.0f} examples/s in {result.name}, "

@@ -30,7 +30,12 @@ from emgjax.training.job import TrainingJob
 TOLERANCE = 2e-4  # Of the largest value. TF32 and bfloat16 products miss it.
 _LAYOUT = Layout.grid(8, 8, stacked=2)
 
-_COMMON = {"split.test.repetition": 2, "window.length_samples": 24, "window.hop_samples": 12}
+_COMMON = {
+    "split.test.repetition": 2,
+    "window.length_samples": 24,
+    "window.hop_samples": 12,
+    "train.steps_per_call": 8,
+}
 _FEATURES = {"input.features": "logmav,wl", "input.scale": "standard", "input.context_windows": 4}
 _NETWORKS: dict[str, dict[str, Any]] = {
     "convnet": {},
@@ -104,7 +109,8 @@ def _check_filters(recording: Recording) -> Finding:
 
     with _reference():
         expected = filtered()
-    speed = f"{len(samples) / seconds_when_warm(filtered):,.0f} samples/s of {_LAYOUT.channels} channels"
+    rate = len(samples) / seconds_when_warm(filtered)
+    speed = f"{rate:,.0f} samples/s of {_LAYOUT.channels} channels"
     return Finding("filters", _difference(filtered(), expected), speed)
 
 
