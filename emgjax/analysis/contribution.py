@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emgjax._arithmetic import batch_indices, ceil_div, next_power_of_two
-from emgjax.analysis.occlusion import occluder, working_memory_mb
+from emgjax.analysis.occlusion import occluder
 from emgjax.data.recording import Recording
 from emgjax.decoding.decoder import Decoder
 from emgjax.errors import InputError, require_one_of
@@ -119,7 +120,8 @@ def _largest_map(
     def plan(batch: int, group_size: int) -> tuple[WindowMap, float]:
         function = _Occlusions(structure, task, decoder.frontend, baseline, group_size)
         occlusions = WindowMap(function, batch, mesh)
-        return occlusions, working_memory_mb(occlusions.lower(arrays, windows))
+        memory: Any = occlusions.lower(arrays, windows).compile().memory_analysis()
+        return occlusions, memory.temp_size_in_bytes / 2**20
 
     while True:
         occlusions, needed_mb = plan(batch, group_size)

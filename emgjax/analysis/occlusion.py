@@ -7,11 +7,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from flax.errors import TraceContextError
+from jax.extend.core import Jaxpr, subjaxprs
 from jax.typing import ArrayLike
 
 from emgjax._arithmetic import batch_indices
-from emgjax.kernels.stock.rerouting import rerouted
 from emgjax.models.structure import with_arrays
 
 Occluder = Callable[[jax.Array], jax.Array]
@@ -25,11 +24,11 @@ def occlusion_map(
 ) -> jax.Array:
     """Measures how much each output of any function changes when a channel is replaced.
 
-    `f` is compiled and vmapped over the channels. A function that JAX cannot trace, such as one
-    that calls NumPy or updates a module's state, is called once for each channel instead.
+    `f` is vmapped over the channels. A function that JAX cannot vmap, such as one that calls NumPy
+    or updates a module's state, is called once for each channel instead.
 
     Args:
-        f: A JAX function from windows to (batch, n_outputs).
+        f: A JAX function from windows to (batch, n_outputs). Wrap it in `jax.jit` for speed.
         windows: An array of shape (batch, n_times, n_channels).
         baseline: What replaces a channel. It is broadcast to the windows.
         memory_mb: The working memory in MB above which the channels are split into groups. `f`
@@ -44,35 +43,23 @@ def occlusion_map(
     """
     windows = jnp.asarray(windows)
     baseline = jnp.broadcast_to(baseline, windows.shape)
-    channels = np.arange(windows.shape[-1])
+    change = functools.partial(_change, f, windows, baseline, f(windows))
+    count = windows.shape[-1]
     try:
-        # The weights that `f` holds become arguments, since XLA is slow to compile large constants.
-        traced = jax.make_jaxpr(lambda x: f(x))(windows)
-    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError, TraceContextError):
-        intact = f(windows)
-        return jnp.stack([_change(f, windows, baseline, intact, i) for i in channels], axis=-1)
+        one_channel = jax.make_jaxpr(jax.vmap(change))(np.arange(1)).jaxpr
+    except Exception:  # `f` has just run, so what failed is only the tracing or the vmap.
+        return jnp.stack([change(channel) for channel in range(count)], axis=-1)
 
-    def changes(weights: list, windows: jax.Array, baseline: jax.Array, groups: jax.Array) -> Any:
-        def call(x: jax.Array) -> jax.Array:
-            return jax.core.eval_jaxpr(traced.jaxpr, weights, x)[0]
-
-        of_group = jax.vmap(functools.partial(_change, call, windows, baseline, call(windows)))
-        return jnp.moveaxis(jnp.concatenate(jax.lax.map(of_group, groups))[: len(channels)], 0, -1)
-
-    program = jax.jit(rerouted(changes))
-    group_size = len(channels)
-    while True:
-        inputs = traced.consts, windows, baseline, batch_indices(len(channels), group_size)
-        needed_mb = working_memory_mb(program.lower(*inputs))
-        if needed_mb <= memory_mb or group_size == 1:
-            return program(*inputs)
-        group_size = max(int(group_size * memory_mb / needed_mb), 1)
+    group_size = int(np.clip(memory_mb / _intermediate_mb(one_channel), 1, count))
+    changes = [jax.vmap(change)(group) for group in batch_indices(count, group_size)]
+    return jnp.moveaxis(jnp.concatenate(changes)[:count], 0, -1)
 
 
-def working_memory_mb(program: jax.stages.Lowered) -> float:
-    """Compiles a program, and returns the MB that it needs on a device beside its arguments."""
-    memory: Any = program.compile().memory_analysis()
-    return memory.temp_size_in_bytes / 2**20
+def _intermediate_mb(jaxpr: Jaxpr) -> float:
+    """Returns the size of all that a program computes, which bounds the memory that it needs."""
+    results: list[Any] = [result.aval for equation in jaxpr.eqns for result in equation.outvars]
+    size = sum(result.size * result.dtype.itemsize for result in results if hasattr(result, "size"))
+    return size / 2**20 + sum(map(_intermediate_mb, subjaxprs(jaxpr)))
 
 
 def occluder(body: Any, scaled: jax.Array, baseline: jax.Array, columns: np.ndarray) -> Occluder:

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxpr_as_fun
 
-_MAX_COPIED_VALUES = 1 << 16
+_MAX_STORED_RESHAPE = 1 << 16  # In values.
 
 
 def with_fixed_weights(function: Any, weights: Any, *examples: Any) -> Callable[..., list]:
@@ -67,7 +67,8 @@ def _split(program: ClosedJaxpr, count: int) -> tuple[Callable, list[int], Calla
 
     def compile_part(**fields: Any) -> Callable:
         part = jaxpr.replace(debug_info=jaxpr.debug_info.with_unknown_names(), **fields)
-        return jax.jit(jaxpr_as_fun(ClosedJaxpr(part, program.consts)))
+        run = jaxpr_as_fun(ClosedJaxpr(part, program.consts))
+        return jax.jit(lambda *arrays: run(*arrays))  # Unlike `run`, a function can be deep-copied.
 
     return (
         compile_part(invars=weights, eqns=before, outvars=prepared, effects=set()),
@@ -84,4 +85,4 @@ def _is_worth_storing(equation: JaxprEqn) -> bool:
     """Storing a large reshape or broadcast would take memory and save no time."""
     is_view = equation.primitive.name in ("reshape", "broadcast_in_dim")
     result: Any = equation.outvars[0].aval if equation.outvars else None
-    return not equation.effects and not (is_view and result.size > _MAX_COPIED_VALUES)
+    return not equation.effects and not (is_view and result.size > _MAX_STORED_RESHAPE)

@@ -113,7 +113,8 @@ class ConvBlock(nnx.Module):
         size: The side of the kernel, which is 1 or 3.
         wraps: Whether the columns are padded circularly, as round an arm.
         residual: Whether the block's input is added to its output. The input must then come from
-            another block, because `Dense` takes every 0 in an activation for the work of a ReLU.
+            another block: `Dense` computes no gradient for an activation of 0, which is right only
+            if every term of that activation has passed a ReLU.
     """
 
     def __init__(
@@ -131,7 +132,8 @@ class ConvBlock(nnx.Module):
         self.residual = residual
 
     def __call__(self, x: Activation) -> LazyActivation:
-        assert not self.residual or _as_lazy(x).affine is not None
+        if self.residual and _as_lazy(x).affine is None:
+            raise TypeError("A residual block must take the result of another block.")
         kernel = self.kernel[...] if self.kernel.ndim == 4 else self.kernel[...][None, None]
         convolved = convolve(_as_lazy(x), kernel, self.wraps, operand_type(), self.residual)
         return self.norm(convolved.y, convolved.sums)._replace(skip=convolved.activated)

@@ -18,8 +18,7 @@ from emgjax.preprocessing.device_frames import AXIS, copy_to_each, local_mesh
 def parallel(function: Callable[..., Any], donates: bool = False) -> Callable[..., Any]:
     """Maps a function over the devices of all processes with `jax.pmap`.
 
-    Training runs a user's model in a loop, so its convolutions are rewritten here into the layout
-    that XLA runs quickly there.
+    On a CPU, the stock layers of the function are rerouted to their fastest form.
 
     Args:
         function: A function of one device's share of the work.

@@ -1,10 +1,10 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from flax import nnx
 
 import emgjax
-from emgjax.analysis import occlusion
 
 WINDOWS = np.random.default_rng(0).standard_normal((6, 5, 7), np.float32)
 
@@ -38,24 +38,38 @@ def test_occlusion_map_of_a_linear_function():
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize(("memory_mb", "group_size"), [(512, 7), (3, 3), (0.1, 1)])
-def test_channels_are_split_only_as_far_as_the_memory_demands(memory_mb, group_size, monkeypatch):
+@pytest.mark.parametrize(("memory_mb", "passes"), [(512, 1), (0.04, 2), (0.001, 7)])
+def test_channels_are_split_only_as_far_as_the_memory_demands(memory_mb, passes):
     module = Normalised()
     module.eval()
-    sizes = []
+    calls = []
 
-    def one_mb_a_channel(program):
-        sizes.append(program.args_info[0][-1].shape[1])
-        return sizes[-1]
+    def f(windows):
+        calls.append(windows)
+        return module(windows)
 
-    monkeypatch.setattr(occlusion, "working_memory_mb", one_mb_a_channel)
-    found = emgjax.occlusion_map(module, WINDOWS, memory_mb=memory_mb)
+    found = emgjax.occlusion_map(f, WINDOWS, memory_mb=memory_mb)
     np.testing.assert_allclose(found, plain_loop(module), atol=1e-6)
-    assert sizes[-1] == group_size
+    assert len(calls) == 2 + passes  # The intact windows and the estimate of memory take one each.
 
 
-@pytest.mark.parametrize(
-    "f", [Normalised(), lambda x: np.asarray(x).max(1)], ids=["state", "NumPy"]
-)
-def test_a_function_that_cannot_be_traced_still_works(f):
+def test_a_jitted_function_is_compiled_only_for_the_first_map(caplog):
+    f = jax.jit(lambda x: jnp.tanh(x).mean(1))
+    emgjax.occlusion_map(f, WINDOWS)
+    with jax.log_compiles():
+        emgjax.occlusion_map(f, 2 * WINDOWS)
+    assert "Compiling" not in caplog.text
+
+
+UNMAPPABLE = {
+    "state": Normalised(),
+    "NumPy": lambda x: np.asarray(x).max(1),
+    "waiting": lambda x: jnp.max(x, 1).block_until_ready(),
+    "callback": lambda x: jax.pure_callback(lambda x: x.max(1), x[:, 0], x),
+}
+
+
+@pytest.mark.parametrize("name", UNMAPPABLE)
+def test_a_function_that_cannot_be_vmapped_still_works(name):
+    f = UNMAPPABLE[name]
     np.testing.assert_allclose(emgjax.occlusion_map(f, WINDOWS), plain_loop(f), atol=1e-6)

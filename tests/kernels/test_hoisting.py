@@ -1,3 +1,5 @@
+import copy
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -37,3 +39,11 @@ def test_a_stream_folds_batch_norm_and_packs_weights_only_once():
     whole = jax.jit(decoder.stream_step()).lower(decoder.arrays, decoder.stream_step().init(), hop)
     assert each_step.count("stablehlo.rsqrt") == whole.as_text().count("stablehlo.rsqrt") - 5
     assert "pack_kernel" not in each_step
+
+
+def test_a_copy_of_a_stream_goes_on_from_the_same_state():
+    stream = toy_decoder().stream()
+    first, second = normal((30, 12), (40, 12))
+    stream.push(first)
+    twin = copy.deepcopy(stream)
+    np.testing.assert_array_equal(twin.push(second).scores, stream.push(second).scores)

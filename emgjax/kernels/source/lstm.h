@@ -21,7 +21,12 @@ EMGJAX_INLINE Vector sigmoid(Vector x) {
   return 1 / (1 + series * (Vector)(((Words)shifted + 127) << 23));
 }
 
-EMGJAX_INLINE Vector tanh(Vector x) { return 2 * sigmoid(2 * x) - 1; }
+// Near 0 the subtraction would lose most digits, so the Taylor series takes over there.
+EMGJAX_INLINE Vector tanh(Vector x) {
+  const Vector square = x * x;
+  const Vector series = x + x * square * (square * (2 / 15.f - square * (17 / 315.f)) - 1 / 3.f);
+  return square < 1 / 16.f ? series : 2 * sigmoid(2 * x) - 1;
+}
 
 // The gates are in the order input, forget, candidate, output.
 struct Lstm {

@@ -22,6 +22,7 @@ def conv_general_dilated(
     right: jax.Array,
     *,
     shape: tuple[int, ...],
+    dtype: np.dtype,
     dimension_numbers: jax.lax.ConvDimensionNumbers,
     window_strides: Sequence[int],
     padding: Sequence[tuple[int, int]],
@@ -31,7 +32,7 @@ def conv_general_dilated(
     batch_group_count: int,
     **_: Any,
 ) -> jax.Array:
-    """Returns `lax.conv_general_dilated`, whose result has this `shape`."""
+    """Returns `lax.conv_general_dilated`, whose result has this `shape` and `dtype`."""
     (batch, planes, *cells), (filters, summed, *taps), result_axes = dimension_numbers
     result_batch, result_filters, *result_cells = result_axes
     axes = [
@@ -47,12 +48,15 @@ def conv_general_dilated(
         for i in range(len(cells))
     ]
 
+    # Narrower floats are summed in float32, as XLA sums them.
+    wide = jnp.promote_types(dtype, np.float32) if jnp.issubdtype(dtype, jnp.floating) else dtype
+    left, right = left.astype(wide), right.astype(wide)
     is_native = len(axes) in (1, 2) and can_use_kernels(left, right)
     algorithms: Any = native_convolution if is_native else xla_convolution
 
     if batch < planes and batch_group_count == 1:
         x, kernel = left.transpose(batch, *cells, planes), right.transpose(*taps, summed, filters)
-        y = algorithms.convolve(x, kernel, axes, feature_group_count)
+        y = algorithms.convolve(x, kernel, axes, feature_group_count).astype(dtype)
         return y.transpose(np.argsort([result_batch, *result_cells, result_filters]))
 
     # In the gradient of a kernel, the batch and the planes change places, and so do the outputs
@@ -62,4 +66,4 @@ def conv_general_dilated(
     x = x.reshape(*x.shape[:-2], -1)
     axes = [axis.with_taps_as_outputs() for axis in axes]
     grad = algorithms.kernel_gradient(x, grad_y, axes, feature_group_count * batch_group_count)
-    return grad.transpose(np.argsort([*result_cells, result_batch, result_filters]))
+    return grad.astype(dtype).transpose(np.argsort([*result_cells, result_batch, result_filters]))

@@ -19,8 +19,8 @@ def dot_general(
     right: jax.Array,
     *,
     shape: tuple[int, ...],
+    dtype: Any,
     dimension_numbers: Any,
-    precision: Any,
     **_: Any,
 ) -> jax.Array | None:
     """Returns `lax.dot_general` of this `shape`, or None where XLA's own product is the faster."""
@@ -32,11 +32,6 @@ def dot_general(
     is_large = multiplications >= max(_MIN_MULTIPLICATIONS, matrices * _MIN_MATRIX_MULTIPLICATIONS)
     if not is_large or 1 in (depth, columns) or max(left.size, right.size) >= _MAX_VALUES:
         return None
-    if not can_use_kernels(left, right):
+    if dtype != left.dtype or not can_use_kernels(left, right):
         return None
-
-    # This is what `jax.default_matmul_precision("bfloat16")` asks for.
-    is_rounded = precision == (jax.lax.Precision.DEFAULT,) * 2
-    return native_dot_general(
-        left, right, dimension_numbers, "bfloat16" if is_rounded else "float32"
-    )
+    return native_dot_general(left, right, dimension_numbers, "float32")

@@ -22,6 +22,9 @@ _OPTIONS = {
     *("reverse", "keep_order", "rngs"),
 }
 
+# The kernel is used only in our own programs, so that users can differentiate a network in any way.
+fusing = jax.make_user_context(default_value=False)
+
 
 def reroute_lstms(module: nnx.Module) -> None:
     """Turns each `nnx.RNN` of a stock LSTM cell in `module` into a `FusedRNN`, in place."""
@@ -31,10 +34,10 @@ def reroute_lstms(module: nnx.Module) -> None:
 
 
 class FusedRNN(nnx.RNN):
-    """An `nnx.RNN` that runs its LSTM on the native kernel where it can, with equal results."""
+    """An `nnx.RNN` that runs its LSTM on the native kernel within a `rerouted` function."""
 
     def __call__(self, inputs: Any, **options: Any) -> Any:
-        weights = _joined_weights(self.cell)
+        weights = _joined_weights(self.cell) if fusing.value else None
         is_plain = options.get("seq_lengths") is None and options.keys() <= _OPTIONS
         if weights is None or not is_plain or inputs.ndim != 3 or not can_use_kernels(inputs):
             return super().__call__(inputs, **options)

@@ -42,6 +42,7 @@ def _axes(
     padding: Sequence[tuple[int, int]],
     window_dilation: Sequence[int] = (),
     base_dilation: Sequence[int] = (),
+    **_: Any,
 ) -> list[Axis]:
     ones = [1] * len(inputs)
     before = [low for low, _ in padding]

@@ -4,16 +4,18 @@ It works on JAX's primitives, after `grad` and `vmap` have been applied. So it s
 that ends in those primitives, and a replacement needs no gradient of its own.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxpr_as_fun, subjaxprs
 
-from emgjax.kernels.stock import convolution, dot, pooling
+from emgjax.kernels.stock import convolution, dot, lstm, pooling
 
-# A rule takes a primitive's operands and parameters, and returns its result, or None to keep it.
+# A rule takes a primitive's operands and parameters, with the `shape` and `dtype` of its result.
+# It returns that result, or None to keep the primitive.
 _RULES: dict[str, Callable[..., jax.Array | None]] = {
     "conv_general_dilated": convolution.conv_general_dilated,
     "dot_general": dot.dot_general,
@@ -44,13 +46,32 @@ def rerouted(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def rewritten(*arguments: Any) -> Any:
-        if jax.default_backend() != "cpu":
+        if jax.default_backend() != "cpu" or jax.config.values["jax_disable_jit"]:
             return function(*arguments)
-        program, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        program, shapes = _trace(function, arguments)
         results = jaxpr_as_fun(_rewrite(program))(*jax.tree.leaves(arguments))
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return rewritten
+
+
+def _trace(function: Callable[..., Any], arguments: tuple) -> tuple[ClosedJaxpr, Any]:
+    """Traces with fused LSTMs, unless the function needs a derivative that those lack.
+
+    A higher derivative fails at once, and a forward-mode one leaves a `custom_lin` in the program.
+    Any other error is raised again by the second trace.
+    """
+    trace = jax.make_jaxpr(function, return_shape=True)
+    with contextlib.suppress(ValueError), lstm.fusing(True):
+        program, shapes = trace(*arguments)
+        if not _contains(program.jaxpr, "custom_lin"):
+            return program, shapes
+    return trace(*arguments)
+
+
+def _contains(jaxpr: Jaxpr, primitive: str) -> bool:
+    is_here = any(equation.primitive.name == primitive for equation in jaxpr.eqns)
+    return is_here or any(_contains(inner, primitive) for inner in subjaxprs(jaxpr))
 
 
 def _rewrite(value: Any) -> Any:
@@ -76,14 +97,16 @@ def _rewrite_equation(equation: JaxprEqn) -> JaxprEqn:
 
 
 def _apply(rule: Callable[..., jax.Array | None], equation: JaxprEqn) -> JaxprEqn:
-    """Returns the equation that a rule gives in place of this one. A rule is told the `shape`."""
+    """Returns the equation that a rule gives in place of this one."""
     operands: list[Any] = [variable.aval for variable in equation.invars]
     result: Any = equation.outvars[0].aval
-    if not all(array.size and array.dtype == result.dtype for array in (*operands, result)):
+    if not all(array.size for array in (*operands, result)):
         return equation
 
     # With `jit`, the rule is traced only once for both of its uses here.
-    faster = jax.jit(functools.partial(rule, shape=result.shape, **equation.params))
+    faster = jax.jit(
+        functools.partial(rule, shape=result.shape, dtype=result.dtype, **equation.params)
+    )
     if jax.eval_shape(faster, *operands) is None:
         return equation
 

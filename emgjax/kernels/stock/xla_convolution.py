@@ -1,9 +1,9 @@
 """Convolutions in the forms that XLA runs quickly on a CPU, also inside a loop.
 
-XLA's fast convolution takes only channels-last operands of one group. It transposes other layouts
+XLA's fast convolution takes only channels-last operands. It transposes other layouts
 into that one, but not inside a loop, where it falls back to scalar code that is about 40 times as
-slow. So each group is a convolution of its own here, and narrow groups are sums of shifted slices.
-The functions take the arguments of those in `native_convolution`.
+slow. A small kernel that is depthwise, or has several rows, is faster still as a sum over shifted
+slices. The functions take the arguments of those in `native_convolution`.
 """
 
 import itertools
@@ -17,23 +17,25 @@ from jax import lax
 
 from emgjax.kernels.geometry import Axis, is_depthwise
 
+# Each slice or group is an operation of its own, so more would take long to compile.
+_MAX_SLICES = 16
+_MAX_SEPARATE_GROUPS = 8
+
 
 def convolve(x: jax.Array, kernel: jax.Array, axes: Sequence[Axis], groups: int) -> jax.Array:
     """Returns outputs of shape (batch, *outputs, n_groups * n_filters)."""
     planes, filters = kernel.shape[-2], kernel.shape[-1] // groups
-    shape = len(x), *(axis.outputs for axis in axes), groups * filters
-    if _suits_products(axes, groups, planes):
-        taps = zip(_shifted(x, axes), kernel.reshape(-1, planes, filters))
-        return jnp.asarray(sum(part @ tap for part, tap in taps)).reshape(shape)
+    if not _suits_slices(axes, groups, planes, filters):
+        return _channels_last(x, kernel, axes, groups)
 
-    if not is_depthwise(groups, planes, filters):
-        parts = zip(jnp.split(x, groups, -1), jnp.split(kernel, groups, -1))
-        return jnp.concatenate([_channels_last(*part, axes) for part in parts], -1)
-
-    weights = kernel.reshape(-1, 1, planes, groups, filters).swapaxes(2, 3)
-    taps = zip(_shifted(x, axes), weights)
-    products = sum(part.reshape(-1, groups, planes, 1) * tap for part, tap in taps)
-    return jnp.sum(products, 2, dtype=x.dtype).reshape(shape)
+    slices = _shifted(x, axes)
+    if groups == 1:
+        y = sum(part @ tap for part, tap in zip(slices, kernel.reshape(-1, planes, filters)))
+    else:
+        taps = kernel.reshape(-1, 1, planes, groups, filters).swapaxes(2, 3)
+        y = sum(part.reshape(-1, groups, planes, 1) * tap for part, tap in zip(slices, taps))
+        y = jnp.sum(y, 2, dtype=x.dtype)
+    return jnp.reshape(y, (len(x), *(axis.outputs for axis in axes), -1))
 
 
 def kernel_gradient(
@@ -41,32 +43,33 @@ def kernel_gradient(
 ) -> jax.Array:
     """Returns the gradient of the kernel, of shape (*taps, n_planes, n_groups * n_filters)."""
     planes, filters = x.shape[-1] // groups, grad_y.shape[-1] // groups
-    shape = *(axis.taps for axis in axes), planes, groups * filters
-    if _suits_products(axes, groups, planes):
-        grad_y = grad_y.reshape(-1, filters)
-        return jnp.stack([part.T @ grad_y for part in _shifted(x, axes)]).reshape(shape)
+    if not _suits_slices(axes, groups, planes, filters):
+        # The planes become the batch, and each group's examples become its planes.
+        x = x.reshape(*x.shape[:-1], groups, planes).swapaxes(0, -1)
+        x, swapped = x.reshape(*x.shape[:-2], -1), [axis.with_taps_as_outputs() for axis in axes]
+        return jnp.moveaxis(_channels_last(x, jnp.moveaxis(grad_y, 0, -2), swapped, groups), 0, -2)
 
-    if not is_depthwise(groups, planes, filters):
-        swapped = [axis.with_taps_as_outputs() for axis in axes]
-        parts = zip(jnp.split(x, groups, -1), jnp.split(grad_y, groups, -1))
-        grads = [
-            _channels_last(a.swapaxes(0, -1), jnp.moveaxis(b, 0, -2), swapped) for a, b in parts
-        ]
-        return jnp.moveaxis(jnp.concatenate(grads, -1), 0, -2)
-
-    grad_y = grad_y.reshape(-1, groups, 1, filters)
-    products = (part.reshape(-1, groups, planes, 1) * grad_y for part in _shifted(x, axes))
-    grad = jnp.stack([product.sum(0, dtype=x.dtype) for product in products])
-    return grad.swapaxes(1, 2).reshape(shape)
+    slices = _shifted(x, axes)
+    if groups == 1:
+        grad = jnp.stack([part.T @ grad_y.reshape(-1, filters) for part in slices])
+    else:
+        grad_y = grad_y.reshape(-1, groups, 1, filters)
+        products = (part.reshape(-1, groups, planes, 1) * grad_y for part in slices)
+        grad = jnp.stack([product.sum(0, dtype=x.dtype) for product in products]).swapaxes(1, 2)
+    return grad.reshape(*(axis.taps for axis in axes), planes, -1)
 
 
-def _suits_products(axes: Sequence[Axis], groups: int, planes: int) -> bool:
-    """With many planes and several rows of taps, a product for each tap is the faster form."""
-    rows = math.prod(axis.taps for axis in axes[:-1])
-    return groups == 1 and planes >= 16 and rows > 1 and rows * axes[-1].taps <= 49
+def _suits_slices(axes: Sequence[Axis], groups: int, planes: int, filters: int) -> bool:
+    taps = math.prod(axis.taps for axis in axes)
+    is_wide_image = groups == 1 and planes >= 16 and len(axes) > 1 and taps > axes[-1].taps
+    return taps <= _MAX_SLICES and (is_wide_image or is_depthwise(groups, planes, filters))
 
 
-def _channels_last(x: jax.Array, kernel: jax.Array, axes: Sequence[Axis]) -> jax.Array:
+def _channels_last(x: jax.Array, kernel: jax.Array, axes: Sequence[Axis], groups: int) -> jax.Array:
+    if 1 < groups <= _MAX_SEPARATE_GROUPS:  # XLA is faster on one group at a time.
+        parts = zip(jnp.split(x, groups, -1), jnp.split(kernel, groups, -1))
+        return jnp.concatenate([_channels_last(*part, axes, groups=1) for part in parts], -1)
+
     last = x.ndim - 1
     images, weights = (0, last, *range(1, last)), (last, last - 1, *range(last - 1))
     y = lax.conv_general_dilated(
@@ -76,6 +79,7 @@ def _channels_last(x: jax.Array, kernel: jax.Array, axes: Sequence[Axis]) -> jax
         padding="VALID",
         rhs_dilation=[axis.dilation for axis in axes],
         dimension_numbers=lax.ConvDimensionNumbers(images, weights, images),
+        feature_group_count=groups,
     )
     return lax.optimization_barrier(y)
 

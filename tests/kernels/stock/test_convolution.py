@@ -1,6 +1,7 @@
 """Rerouted convolutions have the values and gradients of Flax's own."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from flax import nnx
@@ -10,7 +11,7 @@ from jax import lax
 
 from emgjax.kernels.stock.rerouting import rerouted
 from tests.kernels.helpers import normal
-from tests.kernels.stock.helpers import CASES, assert_equal_when_rerouted
+from tests.kernels.stock.helpers import CASES, assert_equal_when_rerouted, on_path
 
 
 def check_layer(kind, shape, filters, path="native", mapped=None, **options):
@@ -109,8 +110,27 @@ def test_channels_first_matches_jax():
     assert_equal_when_rerouted(channels_first, *normal((2, 3, 5, 4), (4, 3, 2, 2)))
 
 
-def test_another_type_is_kept():
-    # Sums of a few small integers are exact in float16.
-    operands = [x.round().astype(np.float16) for x in normal((2, 3, 5, 4), (4, 3, 2, 2))]
-    actual = jax.jit(rerouted(channels_first))(*operands)
-    np.testing.assert_array_equal(actual, channels_first(*operands), strict=True)
+@pytest.mark.parametrize("path", ["native", "xla"])
+@pytest.mark.parametrize("result_type", [jnp.bfloat16, np.float32])
+def test_bfloat16_is_summed_in_float32(path, result_type):
+    x, kernel = (array.astype(jnp.bfloat16) for array in normal((2, 6, 40), (6, 1, 15)))
+
+    def depthwise(x, kernel, result_type):
+        options = {"feature_group_count": 6, "preferred_element_type": result_type}
+        return lax.conv_general_dilated(x, kernel, (1,), "SAME", **options)
+
+    with on_path(path):
+        actual = jax.jit(rerouted(lambda *operands: depthwise(*operands, result_type)))(x, kernel)
+    expected = depthwise(x.astype(np.float32), kernel.astype(np.float32), np.float32)
+    assert actual.dtype == result_type
+    np.testing.assert_allclose(actual.astype(np.float32), expected, rtol=2**-8, atol=1e-5)
+
+
+def test_many_taps_and_groups_do_not_make_a_long_program():
+    def gradient(x, kernel):
+        loss = lambda w: lax.conv_general_dilated(x, w, (1,), "SAME", feature_group_count=32).sum()  # noqa: E731
+        return jax.value_and_grad(loss)(kernel)
+
+    with on_path("xla"):
+        lowered = jax.jit(rerouted(gradient)).lower(*normal((2, 32, 200), (32, 1, 125)))
+    assert lowered.as_text().count("stablehlo.") < 60

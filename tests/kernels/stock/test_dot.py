@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emgjax.kernels.product import native_dot_general
+from emgjax.kernels.stock.rerouting import rerouted
 from tests.kernels.helpers import assert_close, normal
 from tests.kernels.stock.helpers import CASES, assert_equal_when_rerouted
 
@@ -52,3 +53,9 @@ def test_attention_and_linear_layers_match_flax_under_vmap():
 
 def test_small_products_are_left_to_xla():
     assert assert_equal_when_rerouted(jnp.matmul, *normal((3, 4), (4, 5))) == set()
+
+
+def test_a_rerouted_function_runs_without_jit():
+    operands = normal((40, 50), (50, 60))
+    with jax.disable_jit():
+        assert_close(jax.jit(rerouted(jnp.matmul))(*operands), np.matmul(*operands))

@@ -8,7 +8,8 @@ from flax import nnx
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from emgjax.kernels.stock.lstm import reroute_lstms
+from emgjax.kernels.stock.lstm import fusing, reroute_lstms
+from emgjax.kernels.stock.rerouting import rerouted
 from tests.kernels.helpers import assert_close, normal, with_gradients
 from tests.kernels.stock.helpers import CASES, kernels_in
 
@@ -26,7 +27,8 @@ def stock_and_fused(build, call=lambda layer, x: layer(x)):
 
         def apply(weights, *inputs):
             keys = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), others)
-            return call(nnx.merge(graph, jax.tree.unflatten(tree, weights), keys), *inputs)
+            with fusing(True):
+                return call(nnx.merge(graph, jax.tree.unflatten(tree, weights), keys), *inputs)
 
         return apply
 
@@ -87,3 +89,23 @@ def test_what_the_kernel_cannot_do_is_left_to_flax(options, arguments):
         jax.jit(each).lower(weights, *normal((2, 4, 3))).as_text() for each in (stock, fused)
     )
     assert len(set(programs)) == 1
+
+
+def test_tiny_inputs_keep_their_relative_accuracy():
+    stock, fused, weights = stock_and_fused(
+        lambda: nnx.RNN(nnx.OptimizedLSTMCell(3, 5, rngs=nnx.Rngs(0)))
+    )
+    weights = [weight * (weight.ndim > 1) for weight in weights]  # A bias would hide the inputs.
+    x = 1e-6 * normal((2, 4, 3))[0]
+    assert_close(*(1e6 * jax.jit(function)(weights, x) for function in (fused, stock)))
+
+
+def test_forward_mode_derivatives_still_work():
+    layer = nnx.RNN(nnx.OptimizedLSTMCell(3, 5, rngs=nnx.Rngs(0)))
+    reroute_lstms(layer)
+
+    def tangent(x):
+        return jax.jvp(lambda x: nnx.clone(layer)(x), (x,), (x,))[1]
+
+    [x] = normal((2, 4, 3))
+    assert_close(jax.jit(rerouted(tangent))(x), jax.jit(tangent)(x))
