@@ -1,10 +1,12 @@
 """A streaming step as ONNX, checked against the step that it came from."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.core import ClosedJaxpr
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from emgjax.errors import InputError
@@ -33,6 +35,9 @@ def to_onnx(step: Callable, inputs: dict[str, np.ndarray], outputs: list[str]) -
     except ImportError as error:
         advice = 'In the emgjax checkout, run: pip install ".[onnx]"'
         raise InputError(f"ONNX needs jax2onnx. {advice}") from error
+
+    # jax2onnx 0.17 looks for this class in JAX's private module, from which JAX 0.12 dropped it.
+    vars(sys.modules["jax._src.core"]).setdefault("ClosedJaxpr", ClosedJaxpr)
 
     specs = [jax.ShapeDtypeStruct(value.shape, value.dtype) for value in inputs.values()]
     try:

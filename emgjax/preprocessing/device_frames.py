@@ -13,7 +13,7 @@ from emgjax._arithmetic import next_power_of_two, round_up
 from emgjax.data.disk_array import DiskArray, Samples
 
 AXIS = "batch"
-_MIN_BYTES = 16 << 20  # Fewer frames are padded to this size, so that they share one program.
+_MIN_BYTES = 8 << 20  # Fewer frames are padded to this size, so that they share one program.
 _MAX_PIECE_BYTES = 256 << 20
 _ALIGNMENT = 64
 
