@@ -10,8 +10,8 @@ train: $(VENV)/.base
 live: $(VENV)/.live
 	$(BIN)/python -m emgjax live $(ARGS)
 
-# Each worker has a core, so more threads of BLAS would only spin. Reordering would leave the
-# browser's one long test to the end.
+# Each worker has a core, so more threads of BLAS would only spin. Reordering would leave some
+# long tests to the end.
 test: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder \
 		--quick-compile $(ARGS)

@@ -152,6 +152,7 @@ def try_decoder(page):
     screenshot(page, "try")
 
 
+@pytest.mark.processes
 def test_record_train_and_target_test_work_by_keyboard_and_survive_a_kill(tmp_path):
     folder = tmp_path / "work"
     with chromium_page() as page:

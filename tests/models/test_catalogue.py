@@ -136,6 +136,7 @@ def test_registered_model_trains_per_label_and_adapts(tmp_path):
     assert emgjax.evaluate(tmp_path / "b", toy_recordings(seed=2))["test"]["exact_match"] > 0.8
 
 
+@pytest.mark.processes
 def test_command_line_imports_a_model_but_never_from_the_run_folder(tmp_path):
     (tmp_path / "mine.py").write_text(USER_FILE)
     fields = {"model__name": "mine", "train__steps": 8, "train__optimizer": "momentum"}
